@@ -1,0 +1,67 @@
+"""numba's options and its disk cache, set in one place."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding as llvm
+import numba
+
+from mcbreaks._cache import cache_dir
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: it would let results depend on the CPU, and it breaks tests for NaN.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point, which Python may call, and cache it on disk."""
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(function.__module__.rpartition(".")[2]))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL)(function))
+
+
+def leaf(function: Function) -> Function:
+    """Compile a routine that only indexes and slices arrays, and so counts no references."""
+    return cast(Function, numba.njit(_nrt=False, **_OPTIONS, **_INTERNAL)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small leaf into its callers, so that vectors stay in registers."""
+    options = _OPTIONS | _INTERNAL
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+
+
+@cache
+def _cache_folder(module: str) -> Path:
+    """Name a folder after all that the module's machine code depends on.
+
+    numba itself overlooks edits to callees in other files, and lets different CPUs race for
+    one file name on a shared disk.
+    """
+    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
+    parts = [numba.__version__, cpu, features, *sorted(_sources(module))]
+    digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
+    return cache_dir() / "kernels" / f"{module}-{digest}"
+
+
+@cache
+def _sources(module: str) -> frozenset[str]:
+    """Return the text of a kernel module and of every one that it imports."""
+    text = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from mcbreaks\.kernels(?:\.| import )(\w+)", text, re.MULTILINE)
+    return frozenset({text}).union(*map(_sources, imported))

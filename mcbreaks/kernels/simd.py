@@ -1,0 +1,205 @@
+"""Vectors of 64 bytes as a numba type: the only LLVM intrinsics in the package.
+
+A vector holds 16 float32 or 8 float64 lanes. The operations are target-independent, so LLVM
+lowers one to a single AVX-512 instruction, two AVX2 or four NEON ones. ``+ - * /`` work on two
+vectors, or on a vector and a scalar. Comparisons give a mask for `where` and `bits`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+BYTES = 64
+Vec = Any  # annotates a vector in a kernel
+
+
+def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> np.ndarray:
+    """Allocate an array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + BYTES, np.uint8)
+    start = -raw.ctypes.data % BYTES
+    array = raw[start : start + size].view(dtype).reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
+        self.dtype = dtype
+        self.lanes = lanes or 8 * BYTES // dtype.bitwidth
+        super().__init__(f"{dtype}x{self.lanes}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
+
+
+def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
+    lanes = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(value, value, lanes)
+
+
+def _spread(context: Any, builder: Any, value: Any, source: Any, vector: _Vector) -> Any:
+    if isinstance(source, _Vector):
+        return value
+    scalar = context.cast(builder, value, source, vector.dtype)
+    blank = ir.Constant(context.get_value_type(vector), None)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * vector.lanes)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    if isinstance(index_type, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
+    else:
+        pairs = [(args[1], index_type)]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Read the vector that starts at ``array[index]``; indices left out are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return (_Vector(array.dtype)(array, index), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector, or a scalar in every lane, from ``array[index]`` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = _spread(context, builder, args[2], value, _Vector(array.dtype))
+        builder.store(vector, _address(context, builder, signature, args), align=4)
+
+    return (types.void(array, index, value), emit) if array.layout == "C" else None
+
+
+def _lanewise(build: Callable[..., Any], operands: tuple[Any, ...], result: Any = None) -> Any:
+    """Type and emit an operation whose scalar operands are spread over the lanes."""
+    vectors = [kind for kind in operands if isinstance(kind, _Vector)]
+    vector = vectors[-1] if vectors else _Vector(operands[0])
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, operands, strict=True)
+        return build(builder, *(_spread(context, builder, *pair, vector) for pair in pairs))
+
+    return (result or vector)(*operands), emit
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    kind = args[0].type
+    signature = ir.FunctionType(kind, [kind] * len(args))
+    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any) -> Any:
+    """Put a float in every lane."""
+    return _lanewise(lambda builder, a: a, (scalar,))
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return ``a * b + c``, fused where the CPU can."""
+    return _lanewise(lambda builder, *args: _call(builder, "fmuladd", *args), (a, b, c))
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """Return the larger in each lane, and ``b`` where ``a`` is NaN."""
+    return _lanewise(_larger, (a, b))
+
+
+@intrinsic
+def maximum_nonnegative(typing: Any, a: Any, b: Any) -> Any:
+    """Return the larger of non-negative floats, compared as integers to spare the FMA units."""
+
+    def build(builder: Any, x: Any, y: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(a.dtype.bitwidth), a.lanes)
+        pair = builder.bitcast(x, integers), builder.bitcast(y, integers)
+        return builder.bitcast(builder.select(builder.icmp_signed(">", *pair), *pair), x.type)
+
+    return _lanewise(build, (a, b))
+
+
+@intrinsic
+def largest(typing: Any, a: Any) -> Any:
+    """Return the largest lane, of which none may be NaN."""
+
+    def build(builder: Any, value: Any) -> Any:
+        while (half := value.type.count // 2) > 0:
+            low, high = (_shuffle(builder, value, list(range(s, s + half))) for s in (0, half))
+            value = _larger(builder, low, high)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return _lanewise(build, (a,), a.dtype)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    """Take ``a`` in the lanes of the mask and ``b`` in the others; one must be a vector."""
+    return _lanewise(lambda builder, *args: builder.select(*args), (mask, a, b))
+
+
+@intrinsic
+def bits(typing: Any, mask: Any) -> Any:
+    """Return a mask as an integer, with lane 0 in its lowest bit."""
+
+    def build(builder: Any, value: Any) -> Any:
+        return builder.zext(builder.bitcast(value, ir.IntType(mask.lanes)), ir.IntType(64))
+
+    return _lanewise(build, (mask,), types.int64)
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """Return the position of the lowest set bit of a non-zero integer."""
+    return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
+
+
+def _define(symbol: Any, build: Callable[..., Any], *, compares: bool = False) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        lanes = (a if isinstance(a, _Vector) else b).lanes
+        return _lanewise(build, (a, b), _Vector(types.boolean, lanes) if compares else None)
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def _(a, b):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature
+        if isinstance(a, _Vector) or isinstance(b, _Vector):
+            return lambda a, b: apply(a, b)
+
+
+for _name, _build in {
+    "add": ir.IRBuilder.fadd,
+    "sub": ir.IRBuilder.fsub,
+    "mul": ir.IRBuilder.fmul,
+    "truediv": ir.IRBuilder.fdiv,
+}.items():
+    _define(getattr(operator, _name), _build)
+    _define(getattr(operator, f"i{_name}"), _build)
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), compares=True)
+_define(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), compares=True)
