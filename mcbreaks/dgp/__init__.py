@@ -1,0 +1,1 @@
+"""Data-generating processes, assembled from shared blocks."""

@@ -1,0 +1,59 @@
+"""How far a store has got."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcbreaks.engine.layout import Status
+from mcbreaks.engine.store import Store
+
+_RECENT_BLOCKS = 20
+
+
+@dataclass
+class Audit:
+    """Counts of replications, unless stated otherwise."""
+
+    finished: int = 0
+    damaged: int = 0
+    failures: int = 0  # of single design points
+    cpu_seconds: float = 0.0
+    rate: float | None = None  # replications a second, of late
+    gaps: list[range] = field(default_factory=list)
+
+    def describe_gaps(self) -> str:
+        """Name the replications that are missing."""
+        shown = [f"{gap[0]}-{gap[-1]}" if len(gap) > 1 else str(gap[0]) for gap in self.gaps[:10]]
+        more = len(self.gaps) - len(shown)
+        return ", ".join(shown) + (f" and {more} more ranges" if more else "")
+
+
+def audit(store: Store, *, verify: bool = False) -> Audit:
+    """Count from the ledger or, with ``verify``, from the values that match their checksums."""
+    found, writes = Audit(), []
+    for replications in store.blocks():
+        marks = store.marks(replications)
+        finished = (marks.checksum != 0) & (marks.missing == 0)
+        if verify:
+            sound = (store.read(replications).status != Status.MISSING).all(axis=0)
+            found.damaged += int((finished & ~sound).sum())
+            finished = sound
+        found.finished += int(finished.sum())
+        found.failures += int(marks.failed.sum())
+        found.cpu_seconds += marks.cpu_ns.sum() / 1e9
+        if finished.any():
+            writes.append((marks.written_ns.max() / 1e9, int(finished.sum())))
+        for gap in missing_ranges(~finished, replications.start):
+            if found.gaps and found.gaps[-1].stop == gap.start:
+                gap = range(found.gaps.pop().start, gap.stop)
+            found.gaps.append(gap)
+    recent = sorted(writes)[-_RECENT_BLOCKS:]
+    if len(recent) > 1 and recent[-1][0] > recent[0][0]:
+        found.rate = sum(count for _, count in recent[1:]) / (recent[-1][0] - recent[0][0])
+    return found
+
+
+def missing_ranges(missing: np.ndarray, start: int) -> list[range]:
+    """Turn a mask over consecutive replications into ranges."""
+    edges = start + np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]

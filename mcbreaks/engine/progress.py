@@ -1,0 +1,48 @@
+"""A progress bar on standard error, or occasional lines where that is a log file."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
+
+LOG_EVERY = 20.0  # seconds
+
+
+def duration_in_words(seconds: float) -> str:
+    """Write a duration for people."""
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+@contextmanager
+def progress_bar(name: str, done: int, total: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """Give a function that reports further finished replications."""
+    console = Console(stderr=True)
+    live = console.is_terminal or console.is_jupyter
+    columns = *Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeRemainingColumn()
+    bar = Progress(
+        *columns, console=console, disable=not (show and live), speed_estimate_period=600
+    )
+    task = bar.add_task(escape(name), completed=done, total=total)
+    started = logged = time.monotonic()
+
+    def advance(count: int) -> None:
+        nonlocal logged
+        bar.advance(task, count)
+        now, reached = time.monotonic(), int(bar.tasks[0].completed)
+        if show and not live and now - logged > LOG_EVERY:
+            left = duration_in_words((now - started) * (total - reached) / (reached - done))
+            console.out(f"{name}: {reached:,} of {total:,} replications, {left} left")
+            logged = now
+
+    bar.start()
+    try:
+        yield advance
+    finally:
+        if not bar.disable:
+            bar.stop()
