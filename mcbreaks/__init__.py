@@ -1,0 +1,43 @@
+"""Monte Carlo studies and critical values of tests for multiple structural breaks.
+
+Only the names in ``__all__`` are public. Each is imported on first use, so that a command pays
+only for the libraries that it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mcbreaks._version import __version__
+from mcbreaks.errors import InputError, RunStopped, StoreError
+
+if TYPE_CHECKING:
+    from mcbreaks._critical import critical_value, pvalue
+    from mcbreaks._run import run
+    from mcbreaks.engine.spec import Spec
+
+_HOMES = {
+    "_critical": ["critical_value", "pvalue"],
+    "_run": ["run"],
+    "engine.spec": ["Spec"],
+}
+__all__ = [
+    "InputError",
+    "RunStopped",
+    "Spec",
+    "StoreError",
+    "__version__",
+    "critical_value",
+    "pvalue",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"mcbreaks.{module}"), name)
+    raise AttributeError(f"module 'mcbreaks' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

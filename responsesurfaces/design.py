@@ -1,7 +1,16 @@
-"""The arithmetic of trimming, shared by the tables and by the tests that use them."""
+"""Designs, and the arithmetic of trimming that the tables share with the tests."""
 
 import math
+from dataclasses import dataclass
+from numbers import Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from responsesurfaces.errors import DesignError
+
+TESTS = ("supf", "seq", "udmax", "wdmax")
+LEVELS = (0.10, 0.05, 0.025, 0.01)
 _SLACK = 1e-9  # 0.29 * 100 is 28.999999999999996
 
 
@@ -13,3 +22,48 @@ def min_size(trim: float, nobs: int) -> int:
 def most_breaks(trim: float, nobs: int | None = None) -> int:
     """Return the largest number of breaks that fit, in the limit or on ``nobs`` dates."""
     return (math.floor(1 / trim + _SLACK) if nobs is None else nobs // min_size(trim, nobs)) - 1
+
+
+@dataclass(frozen=True)
+class Design:
+    """A test and everything that its null law depends on; see `responsesurfaces.pvalue`."""
+
+    test: str
+    q: int
+    breaks: int
+    trim: float
+    nobs: int | None = None
+    weights_level: float = 0.05
+
+    def __post_init__(self) -> None:
+        if self.test not in TESTS:
+            raise DesignError(f"unknown test {self.test!r}; choose from {', '.join(TESTS)}")
+        self._whole("q", 1)
+        self._whole("breaks", 0 if self.test == "seq" else 1)
+        if not isinstance(self.trim, Real) or not 0 < self.trim <= 0.5:
+            raise DesignError(f"trim must be a fraction above 0 and up to 0.5, not {self.trim!r}")
+        check_level(self.weights_level)
+        if self.nobs is not None:
+            self._whole("nobs", 2)
+            if min_size(self.trim, self.nobs) < 1:
+                raise DesignError(f"trim {self.trim} of {self.nobs} dates is under one; raise it")
+        # F(l+1|l) splits one regime at a time, so any l has a law.
+        if self.test != "seq" and self.breaks > (most := most_breaks(self.trim, self.nobs)):
+            raise DesignError(
+                f"{self.breaks} breaks do not fit with trim {self.trim}; ask for at most {most}, "
+                f"or for a trim of at most {math.floor(1e4 / (self.breaks + 1)) / 1e4}"
+            )
+
+    def _whole(self, name: str, least: int) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, Real) or not least <= value < 1e15 or value != int(value):
+            raise DesignError(f"{name} must be a whole number from {least} up, not {value!r}")
+        object.__setattr__(self, name, int(value))
+
+
+def check_level(level: ArrayLike) -> np.ndarray:
+    """Return significance levels as an array, refusing any outside (0, 1)."""
+    levels = np.asarray(level, float)
+    if not ((levels > 0) & (levels < 1)).all():
+        raise DesignError(f"a level must lie between 0 and 1, such as 0.05, not {level}")
+    return levels

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+RUNS = build
+
+.PHONY: demo test test-slow lint tables
+
+demo: $(VENV)/.installed  ## A slice of Hall and Sakkas's study, in about a minute
+	$(BIN)/mcbreaks run hall-sakkas --reps 20000 --set q=1,2,5 --out $(RUNS)/demo.zarr
+	$(BIN)/mcbreaks compare $(RUNS)/demo.zarr
+	$(BIN)/mcbreaks fit $(RUNS)/demo.zarr --out $(RUNS)/demo-surfaces
+
+test: $(VENV)/.installed
+	$(BIN)/python -m pytest -q
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tables: $(VENV)/.installed  ## The look-up tables that responsesurfaces ships
+	$(BIN)/mcbreaks run supf-tables --out $(RUNS)/supf-tables.zarr
+	$(BIN)/mcbreaks fit $(RUNS)/supf-tables.zarr --out responsesurfaces/data
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e '.[test]'
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	touch $@

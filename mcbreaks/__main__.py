@@ -1,0 +1,3 @@
+from mcbreaks.cli import main
+
+main()

@@ -1,0 +1,103 @@
+"""Running a spec from Python."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from mcbreaks._study import Study
+from mcbreaks.engine.catalogue import load_spec
+from mcbreaks.engine.cluster import count_workers, local_client, remote_client
+from mcbreaks.engine.layout import Job, size_in_words
+from mcbreaks.engine.runner import RunOptions, run_job
+from mcbreaks.engine.spec import Spec
+from mcbreaks.errors import InputError
+from mcbreaks.report.comparison import Published
+from mcbreaks.report.kinds import summary_of
+
+MAX_LOADED_BYTES = 2**30
+Connect = Callable[[], AbstractContextManager[Client]]
+
+
+def run(
+    spec: str | os.PathLike[str] | Spec,
+    *,
+    reps: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run an experiment, or resume or extend the one stored at ``out``.
+
+    Parameters
+    ----------
+    spec
+        A shipped experiment's name, a TOML file, or a `Spec`.
+    reps, seed
+        Instead of the spec's.
+    out
+        The store. Without one, nothing is kept on disk.
+    set
+        Other values for axes or parameters, such as ``{"q": [1, 2], "trim": 0.15}``.
+    workers
+        Threads of the embedded cluster; by default one for each core.
+    client
+        A dask client or a scheduler's address, instead of the embedded cluster.
+    progress
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube: in memory up to 1 GiB, and read lazily from ``out`` beyond that.
+    """
+    study = prepare_study(spec, set or {}, reps=reps, seed=seed)
+    return cube_of(study, out, RunOptions(connector(client, workers), progress=progress))
+
+
+def prepare_study(
+    source: str | os.PathLike[str] | Spec, settings: Mapping[str, Any], **keys: int | None
+) -> Study:
+    """Check all of a spec before any of it runs, also the parts that only reports read."""
+    spec = load_spec(source).override(settings, **keys)
+    study = Study(spec)
+    summary_of(study.spec, list(study.layout.variables))
+    if spec.published:
+        Published.parse(spec.published, "published")
+    return study
+
+
+def connector(
+    client: Client | str | None, workers: int | None, local: Callable[..., Any] = local_client
+) -> Connect:
+    """Return what opens the cluster; a run that finds nothing to do never calls it."""
+    if client is None:
+        return partial(local, count_workers(workers))
+    if workers is not None:
+        raise InputError("`workers` sizes the embedded cluster; leave it out with your own")
+    return (
+        partial(remote_client, client) if isinstance(client, str) else lambda: nullcontext(client)
+    )
+
+
+def cube_of(job: Job, out: str | os.PathLike[str] | None, options: RunOptions) -> xr.Dataset:
+    """Run a job, and return just the design points and replications that it asks for."""
+    nbytes = job.layout.bytes_per_replication * job.spec["reps"]
+    if out is None and nbytes > MAX_LOADED_BYTES:
+        raise InputError(f"the cube takes {size_in_words(nbytes)}; give `out` to keep it on disk")
+    with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
+        path = Path(scratch, "cube.zarr") if out is None else Path(out).expanduser()
+        store = run_job(job, path, options)
+        cube = store.dataset().isel(replication=slice(job.spec["reps"]))
+        if store.layout.axes != job.layout.axes:
+            cube = cube.sel(job.layout.axes)
+        return cube.load(scheduler="synchronous") if nbytes <= MAX_LOADED_BYTES else cube

@@ -1,0 +1,82 @@
+"""Simulating the null law of a design that the shipped tables lack, and keeping it."""
+
+import hashlib
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mcbreaks._cache import cache_dir
+from mcbreaks._version import __version__
+from mcbreaks.errors import InputError
+from responsesurfaces import model
+from responsesurfaces.derived import draws_of
+from responsesurfaces.design import Design, min_size
+from responsesurfaces.law import LargestOf, Law, with_tails
+from responsesurfaces.tabulate import smooth_roots
+
+SEED = 1
+MIN_REPS = 1000
+STRIDES = np.array([1, 2, 4, 8])  # of the nested grids from which the limit is extrapolated
+_FINEST = 20_000 // 8
+
+
+def simulated_law(design: Design, reps: int) -> Law:
+    """Return a design's law from the cache, simulating it first if need be."""
+    if design.test == "seq":
+        one_break = replace(design, test="supf", breaks=1)
+        return LargestOf(simulated_law(one_break, reps), design.breaks + 1)
+    if reps < MIN_REPS:
+        raise InputError(f"a law needs at least {MIN_REPS:,} replications, not {reps}")
+    name = hashlib.sha256(f"{design}, {reps}, {__version__}".encode()).hexdigest()[:24]
+    file = cache_dir() / "laws" / f"{name}.npy"
+    try:
+        roots = np.load(file)
+    except (OSError, ValueError, EOFError):
+        roots = simulate_roots(design, reps, SEED)
+        file.parent.mkdir(exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as scratch:
+            np.save(scratch, roots)
+        Path(scratch.name).replace(file)
+    return with_tails(roots, model.MIDDLE, design.breaks if design.test == "supf" else 1)
+
+
+def simulate_roots(design: Design, reps: int, seed: int) -> np.ndarray:
+    """Simulate the roots of a law's quantiles at the scores `model.MIDDLE`."""
+    from mcbreaks._run import run
+    from mcbreaks.engine.spec import Spec
+
+    test, q, breaks = design.test, design.q, design.breaks
+    grids, trim = ([design.nobs], design.trim) if design.nobs else _nested_grids(design)
+    method = {"kind": "supf-law", "steps": grids[0], "q": q, "trim": trim}
+    spec = Spec(
+        name="simulating",
+        axes={"nobs": grids, "breaks": list(range(1, breaks + 1))},
+        method=method | {"nobs": "$nobs", "breaks": "$breaks"},
+    )
+    print(f"The tables lack this design; simulating it {reps:,} times.", file=sys.stderr)
+    cube = run(spec, reps=reps, seed=seed)
+    polynomials = [
+        smooth_roots(draws_of(test, supf, breaks, design.weights_level), test, q, breaks)
+        for supf in cube["supf"].values
+    ]
+    if not design.nobs:
+        terms = [model.nested_terms(test, breaks, trim, 1 / nobs) for nobs in (*grids, np.inf)]
+        polynomials = [terms[-1] @ np.linalg.lstsq(np.array(terms[:-1]), polynomials)[0]]
+    return model.roots_of(polynomials[0], test, q, breaks)
+
+
+def _nested_grids(design: Design) -> tuple[list[int], float]:
+    """Choose nested grids on all of which h / T is the same, and as near the trim as can be."""
+    least = max(200, int(np.ceil(12 / design.trim)))
+    if least > _FINEST:
+        raise InputError(
+            f"the limit is simulated for trim from {12 / _FINEST}; give `nobs` instead"
+        )
+    sizes = range(least, min(4 * least, _FINEST) + 1)
+    # A finer grid costs more, so it must be clearly nearer to be chosen.
+    coarsest = min(sizes, key=lambda n: design.trim - min_size(design.trim, n) / n + 2e-8 * n)
+    trim = min_size(design.trim, coarsest) / coarsest
+    return (coarsest * STRIDES[::-1]).tolist(), trim

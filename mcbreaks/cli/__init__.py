@@ -1,0 +1,58 @@
+"""The ``mcbreaks`` command. Each subcommand imports its libraries only when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from mcbreaks._version import __version__
+from mcbreaks.cli import laws, reports, runs
+from mcbreaks.cli.common import EXIT_BAD_INPUT, say
+
+app = typer.Typer(
+    help="Monte Carlo studies and critical values of tests for multiple structural breaks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(runs.list_experiments)
+for command in (runs.show, runs.run, runs.status, runs.merge, runs.pack):
+    app.command()(command)
+app.command()(reports.table)
+app.command()(reports.compare)
+app.command()(reports.fit)
+app.command(context_settings={"ignore_unknown_options": True})(laws.pvalue)  # negative numbers
+app.command()(laws.critical)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command, turning bad input into one message and exit status 2."""
+    from mcbreaks.errors import InputError
+    from responsesurfaces.errors import DesignError
+
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(prog_name="mcbreaks")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, DesignError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(EXIT_BAD_INPUT)

@@ -1,0 +1,55 @@
+"""Commands that look up a null law."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from mcbreaks.errors import InputError
+
+Test = Annotated[str, typer.Argument(help="supf, seq, udmax or wdmax.")]
+Q = Annotated[int, typer.Option("--q", help="Coefficients that may break.")]
+Breaks = Annotated[int, typer.Option(help="k for supf, the null l for seq, M for the maxima.")]
+Trim = Annotated[float, typer.Option(help="The least fraction of the sample in a regime.")]
+Nobs = Annotated[int | None, typer.Option(help="The law on this many dates, not the limit.")]
+WeightsLevel = Annotated[float, typer.Option(help="The level of WDmax's weights.")]
+Source = Annotated[str | None, typer.Option(help="hall-sakkas, for that paper's surfaces.")]
+Reps = Annotated[int, typer.Option(help="Replications, if the design must be simulated.")]
+
+
+def pvalue(
+    test: Test,
+    statistic: float,
+    q: Q,
+    breaks: Breaks,
+    trim: Trim,
+    nobs: Nobs = None,
+    weights_level: WeightsLevel = 0.05,
+    source: Source = None,
+    reps: Reps = 50_000,
+) -> None:
+    """Print a p-value, simulating a design that the tables lack."""
+    from mcbreaks import _critical
+
+    if math.isnan(statistic):
+        raise InputError("the statistic is NaN; give a number")
+    design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    print(f"{_critical.pvalue(test, statistic, source=source, reps=reps, **design):.4g}")
+
+
+def critical(
+    test: Test,
+    q: Q,
+    breaks: Breaks,
+    trim: Trim,
+    level: Annotated[float, typer.Option(help="Of the test.")] = 0.05,
+    nobs: Nobs = None,
+    weights_level: WeightsLevel = 0.05,
+    source: Source = None,
+    reps: Reps = 50_000,
+) -> None:
+    """Print a critical value, simulating a design that the tables lack."""
+    from mcbreaks import _critical
+
+    design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    print(f"{_critical.critical_value(test, level, source=source, reps=reps, **design):.3f}")

@@ -1,0 +1,1 @@
+"""Summaries with standard errors, comparisons, tables and plots, from cubes alone."""

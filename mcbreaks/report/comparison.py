@@ -1,0 +1,203 @@
+"""Simulated figures beside published ones."""
+
+import csv
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mcbreaks._options import Options
+from mcbreaks.engine.catalogue import EXPERIMENTS, read_spec_text
+from mcbreaks.errors import InputError
+from mcbreaks.report.cube import Cube
+from mcbreaks.report.formats import Format, Grid, frame_csv, label, number
+from mcbreaks.report.summary import Summary
+from mcbreaks.report.tables import missing_note, tidy
+from responsesurfaces import Surface
+from responsesurfaces.published import hall_sakkas
+
+FIGURES = ["published", "simulated", "se", "z", "note"]
+_ROUNDING = 1 / math.sqrt(12)  # standard deviation of a rounding error, in the last digit
+
+
+class Remark(Options):
+    """A note on the published cells that match ``where``."""
+
+    where: dict[str, Any] = {}
+    note: str
+
+
+class Published(Options):
+    """A ``[published]`` table: the values to compare with, and the replications behind them."""
+
+    file: str | None = None
+    surfaces: Literal["hall-sakkas"] | None = None
+    reps: int = Field(ge=1)
+    remarks: list[Remark] = []
+
+
+class _Printed(NamedTuple):
+    keys: dict[str, str]
+    value: float
+    rounding: float  # as a standard deviation
+    note: str
+
+
+def compare(cube: Cube, summary: Summary, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the published key columns, then `FIGURES`, for each cell that the cube has.
+
+    ``se`` is that of the difference: the Monte Carlo error of both sides, and the rounding.
+    """
+    if not cube.spec.get("published"):
+        raise InputError("this spec has no [published] table to compare with; use `table`")
+    published = Published.parse(cube.spec["published"], "published")
+    printed = list(_read(published, summary))
+    table, keys = tidy(frame)
+    names = list(printed[0].keys)
+    matcher = _Matcher(cube, table, keys, names)
+    rows = []
+    for cell in printed:
+        for figure, departures in matcher.find(cell.keys):
+            se = math.hypot(_sampling_error(figure, cell.value, published, summary), cell.rounding)
+            z = (figure["value"] - cell.value) / se if se else math.nan
+            remarks = [r.note for r in published.remarks if _matches(r.where, cell.keys)]
+            note = "; ".join(filter(None, [cell.note, *remarks, *departures]))
+            rows.append([*cell.keys.values(), cell.value, figure["value"], se, z, note])
+    if not rows:
+        raise InputError("none of the cube's design points was published; use `table`")
+    return pd.DataFrame(rows, columns=names + FIGURES)
+
+
+def usable(comparison: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the cells whose published value is lost or known to be doubtful."""
+    doubtful = comparison["note"].str.contains(r"(?:^|; )suspect")
+    return comparison[comparison["published"].notna() & ~doubtful]
+
+
+def agreement(comparison: pd.DataFrame) -> str:
+    """Count the usable cells within three standard errors."""
+    cells = usable(comparison)
+    near, others = int((cells["z"].abs() <= 3).sum()), len(comparison) - len(cells)
+    return (
+        f"{near:,} of {len(cells):,} cells ({near / max(len(cells), 1):.1%}) are within 3 standard "
+        f"errors{f'; {others:,} suspect or lost ones are not counted' if others else ''}."
+    )
+
+
+def render_comparison(comparison: pd.DataFrame, notes: list[str], format: Format) -> str:
+    """Write a comparison. Outside CSV each distinct note is printed once, under the table."""
+    if format == "csv":
+        return frame_csv(comparison)
+    marks = {note: f"({n})" for n, note in enumerate(filter(None, comparison["note"].unique()), 1)}
+    digits = 4 if comparison["published"].abs().max() <= 1 else 3
+    body = [
+        [*keys, *(number(x, digits) for x in (theirs, ours, se)), number(z, 1), marks.get(note, "")]
+        for *keys, theirs, ours, se, z, note in comparison.itertuples(index=False)
+    ]
+    notes = [f"{mark} {note}" for note, mark in marks.items()] + notes
+    stub = len(comparison.columns) - len(FIGURES)
+    return Grid([list(comparison.columns)], body, stub, notes=notes).render(format)
+
+
+def closing_notes(comparison: pd.DataFrame, frame: pd.DataFrame, cube: Cube) -> list[str]:
+    """Return what a reader must know about a whole comparison."""
+    source = f"Simulated with {cube.reps:,} replications and seed {cube.spec['seed']}."
+    return list(filter(None, [source, missing_note(frame, cube), agreement(comparison)]))
+
+
+def _sampling_error(
+    figure: dict[str, Any], value: float, published: Published, summary: Summary
+) -> float:
+    ours, theirs = figure["reps"], published.reps
+    if not ours or math.isnan(value):
+        return math.nan
+    if summary.is_share:  # pooled, so that a share of 0 or 1 on one side still has an error
+        pooled = (ours * figure["value"] + theirs * value) / (ours + theirs)
+        return math.sqrt(max(pooled * (1 - pooled), 0) * (1 / ours + 1 / theirs))
+    return float(figure["se"]) * math.sqrt(1 + ours / theirs)
+
+
+class _Matcher:
+    """Finds the figures that a published row stands for; a blank key matches anything."""
+
+    def __init__(self, cube: Cube, table: pd.DataFrame, keys: list[str], names: list[str]) -> None:
+        self.defaults = cube.spec.get("parameters", {})
+        self.unpublished = [key for key in keys if key not in names and key in self.defaults]
+        self.figures = table.to_dict("records")
+        self.designs = []
+        for figure in self.figures:
+            labels = {key: figure[key] for key in keys}
+            design = cube.attributes(labels) | labels
+            self.designs.append({name: _spelled(design[name]) for name in names if name in design})
+        self.indexes: dict[tuple[str, ...], dict[tuple[Any, ...], list[int]]] = {}
+
+    def find(self, keys: dict[str, str]) -> Iterator[tuple[dict[str, Any], list[str]]]:
+        """Yield each match, with the ways in which its design departs from the paper's."""
+        given = tuple(name for name in self.designs[0] if keys[name])
+        if given not in self.indexes:
+            index = self.indexes[given] = {}
+            for n, design in enumerate(self.designs):
+                index.setdefault(tuple(design[name] for name in given), []).append(n)
+        seen = set()
+        for n in self.indexes[given].get(tuple(_spelled(keys[name]) for name in given), []):
+            figure = self.figures[n]
+            changed = [key for key in self.unpublished if figure[key] != self.defaults[key]]
+            departures = tuple(f"simulated with {key} = {label(figure[key])}" for key in changed)
+            if departures not in seen:
+                seen.add(departures)
+                yield figure, list(departures)
+
+
+def _spelled(value: Any) -> Any:
+    """Make 0.10 equal to 0.1, and true to 1."""
+    try:
+        return round(float(value), 10)
+    except (TypeError, ValueError):
+        return str(value)
+
+
+def _matches(where: dict[str, Any], keys: dict[str, str]) -> bool:
+    return all(
+        _spelled(keys.get(name)) in map(_spelled, values if isinstance(values, list) else [values])
+        for name, values in where.items()
+    )
+
+
+def _read(published: Published, summary: Summary) -> Iterator[_Printed]:
+    if published.surfaces:
+        printed, level = hall_sakkas(), getattr(summary, "level", 0.05)
+        for key, surface in printed.surfaces.items():
+            keys = dict(zip(printed.keys, map(label, key), strict=True))
+            value, note = float(surface.critical_value(level)), printed.notes.get(key, "")
+            yield _Printed(keys, value, _surface_rounding(surface, level), note)
+    else:
+        yield from _read_file(EXPERIMENTS / (published.file or ""))
+
+
+def _surface_rounding(surface: Surface, level: float) -> float:
+    """Carry the rounding of θ and η, printed to two decimals, through to a critical value."""
+    moved = np.array([*surface.theta, surface.eta]) + 0.01 * _ROUNDING * np.eye(3)
+    values = [Surface((a, b), eta).critical_value(level) for a, b, eta in moved]
+    return float(np.linalg.norm(values - surface.critical_value(level)))
+
+
+def _read_file(path: Path) -> list[_Printed]:
+    if not path.is_file():
+        raise InputError(f"published.file: there is no file {path}")
+    try:
+        rows = list(csv.DictReader(read_spec_text(path).splitlines(), restval=""))
+        values = [float(row["value"] or "nan") for row in rows]
+        unit = 10.0 ** -max(len(row["value"].partition(".")[2]) for row in rows)
+    except (KeyError, ValueError, csv.Error):
+        raise InputError(
+            f"{path} must be comma-separated, with key columns and a column `value` of numbers"
+        ) from None
+    names = [name for name in rows[0] if name not in ("value", "note", None)]
+    return [
+        _Printed({name: row[name] for name in names}, value, unit * _ROUNDING, row.get("note", ""))
+        for row, value in zip(rows, values, strict=True)
+    ]

@@ -1,0 +1,134 @@
+"""Reading a cube one cell at a time, in memory that follows the block and not the run."""
+
+import json
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mcbreaks.engine.layout import Status
+from mcbreaks.engine.store import Store
+from mcbreaks.errors import InputError, unknown
+
+SLAB_BYTES = 2**24  # read at a time
+Source = xr.Dataset | str | os.PathLike[str]
+
+
+class Cell(NamedTuple):
+    """All replications at one combination of labels; missing and failed ones are NaN."""
+
+    labels: dict[str, Any]
+    draws: list[np.ndarray]  # for each variable, by [*together, replication]
+
+
+class Cube:
+    """A store, whose blocks are checked as they are read, or a dataset in hand."""
+
+    def __init__(self, source: Source) -> None:
+        if isinstance(source, xr.Dataset):
+            if "replication" not in source.dims:
+                raise InputError("a cube needs a `replication` dimension; pass the whole dataset")
+            self._store, self.template = None, source
+            self.reps = source.sizes["replication"]
+            self.spec: dict[str, Any] = json.loads(source.attrs.get("spec", "{}"))
+        else:
+            self._store = store = Store(source)
+            self.template = store.layout.dataset(store.layout.empty_block(0), range(0))
+            self.reps, self.spec = store.reps, store.spec
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the results."""
+        return [str(name) for name in self.template.data_vars if name != "status"]
+
+    def labels(self, dim: str) -> list[Any]:
+        """Return the labels along a dimension."""
+        if dim not in self.template.dims:
+            raise InputError(unknown("axis", dim, self.template.dims))
+        return list(self.template[dim].values.tolist())
+
+    def about(self) -> dict[str, Any]:
+        """Say where the draws came from."""
+        return {"spec": self.spec.get("name"), "seed": self.spec.get("seed"), "reps": self.reps}
+
+    def attributes(self, labels: dict[str, Any]) -> dict[str, Any]:
+        """Return the parameters that come with a cell's labels: its panels', then the spec's."""
+        found = dict(self.spec.get("parameters", {}))
+        for name, coord in self.template.coords.items():
+            if coord.ndim == 0:
+                found[name] = coord.item()
+            elif name not in self.template.dims and (dim := str(coord.dims[0])) in labels:
+                found[name] = coord.values.tolist()[self.labels(dim).index(labels[dim])]
+        return found
+
+    def cells(self, variables: Sequence[str], together: Sequence[str] = ()) -> Iterator[Cell]:
+        """Yield each cell that has been simulated, keeping the dimensions ``together`` whole.
+
+        Blocks hold a few replications of every cell, and summaries want all replications of one
+        cell. So the blocks pass once through a scratch file, which stays in memory if small.
+        """
+        for name in variables:
+            if name not in self.variables:
+                raise InputError(unknown("variable", name, self.variables))
+        first = self.template[variables[0]]
+        outer = [str(dim) for dim in first.dims if dim not in (*together, "replication")]
+        axes, inner = [self.labels(dim) for dim in outer], [len(self.labels(d)) for d in together]
+        shape = (math.prod(map(len, axes)), len(variables), *inner)
+        dtype = np.result_type(np.float32, *(self.template[name].dtype for name in variables))
+        with tempfile.SpooledTemporaryFile(SLAB_BYTES) as scratch:
+            lengths, simulated = [], np.zeros(shape[0], bool)
+            for block in self._blocks():
+                order = (*outer, *together, "replication")
+                arrays = [block[name].transpose(*order).values for name in variables]
+                values = np.stack(arrays, len(outer), dtype=dtype).reshape(*shape, -1)
+                scratch.write(values.data)
+                lengths.append(values.shape[-1])
+                simulated |= _simulated(block, outer, values)
+            if not simulated.any():
+                raise InputError("the cube has no finished replications yet; run it first")
+            for number, draws in enumerate(_transposed(scratch, shape, dtype, lengths)):
+                if simulated[number]:
+                    index = np.unravel_index(number, [len(axis) for axis in axes]) if axes else ()
+                    labels = {dim: axis[n] for dim, axis, n in zip(outer, axes, index, strict=True)}
+                    yield Cell(labels, list(draws))
+
+    def _blocks(self) -> Iterator[xr.Dataset]:
+        if store := self._store:
+            for replications in store.blocks():
+                if store.marks(replications).checksum.any():
+                    yield store.layout.dataset(store.read(replications), replications)
+        else:
+            size = max(1, SLAB_BYTES * self.reps // max(self.template.nbytes, 1))
+            for start in range(0, self.reps, size):
+                yield self.template.isel(replication=slice(start, start + size))
+
+
+def _simulated(block: xr.Dataset, outer: list[str], values: np.ndarray) -> np.ndarray:
+    """Tell which cells have a value or a failure in this block."""
+    found = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+    if "status" in block:
+        failed = block["status"] == Status.FAILED.value
+        failed = failed.any([dim for dim in failed.dims if dim not in outer])
+        absent = {dim: block.sizes[dim] for dim in outer if dim not in failed.dims}
+        found |= failed.expand_dims(absent).transpose(*outer).values.ravel()
+    return found
+
+
+def _transposed(
+    scratch: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, lengths: list[int]
+) -> Iterator[np.ndarray]:
+    """Gather each cell's replications from the blocks in the scratch file."""
+    cell_bytes, reps = math.prod(shape[1:]) * dtype.itemsize, sum(lengths)
+    step = max(1, SLAB_BYTES // (cell_bytes * reps))
+    for first in range(0, shape[0], step):
+        slab, start = np.empty((min(step, shape[0] - first), *shape[1:], reps), dtype), 0
+        for length in lengths:
+            scratch.seek((start * shape[0] + first * length) * cell_bytes)
+            part = np.frombuffer(scratch.read(len(slab) * cell_bytes * length), dtype)
+            slab[..., start : start + length] = part.reshape(*slab.shape[:-1], length)
+            start += length
+        yield from slab

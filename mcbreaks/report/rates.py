@@ -1,0 +1,57 @@
+"""Rejection rates and selection frequencies."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from mcbreaks.errors import InputError
+from mcbreaks.report.cube import Cube
+from mcbreaks.report.summary import Figure, Summary, defined, share
+
+Probability = Annotated[float, Field(gt=0, lt=1)]
+MAX_CHOICES = 1000
+
+
+class Rejection(Summary):
+    """The share of p-values at or below each level."""
+
+    is_share: ClassVar = True
+
+    levels: list[Probability] = Field([0.05], min_length=1)
+
+    def figures(self, cube: Cube) -> Iterator[Figure]:
+        variable = self.chosen(cube, "pvalue")
+        for labels, (draws,) in cube.cells([variable]):
+            pvalues = defined(draws)
+            if ((pvalues < 0) | (pvalues > 1)).any():
+                raise InputError(f"{variable} leaves [0, 1], so it is no p-value; name another")
+            for level in self.levels:
+                yield share(labels | {"level": level}, pvalues <= level)
+
+
+class Selection(Summary):
+    """How often each whole number, or each combination of several, was selected."""
+
+    is_share: ClassVar = True
+
+    variables: list[str] = []
+    most: int | None = Field(None, ge=0, le=MAX_CHOICES)  # stands for "this many or more"
+
+    def figures(self, cube: Cube) -> Iterator[Figure]:
+        names = self.variables or [self.chosen(cube, "selected")]
+        most = self.most
+        if most is None:
+            cells = cube.cells(names)
+            most = int(max(defined(np.array(cell.draws)).max(initial=0) for cell in cells))
+        if (most + 1) ** len(names) > MAX_CHOICES + 1:
+            raise InputError(f"{', '.join(names)} has over {MAX_CHOICES} choices; give `most`")
+        for labels, draws in cube.cells(names):
+            chosen = np.array(draws)[:, ~np.isnan(draws).any(axis=0)]
+            if (chosen < 0).any() or (chosen % 1).any():
+                raise InputError(f"{', '.join(names)} must hold whole numbers from 0 up")
+            for choice in itertools.product(range(most + 1), repeat=len(names)):
+                hits = (np.minimum(chosen.T, most) == choice).all(axis=1)
+                yield share(labels | dict(zip(names, choice, strict=True)), hits)

@@ -1,0 +1,149 @@
+"""Response surfaces fitted to a cube, and their export in the layout of Hall and Sakkas (2011)."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcbreaks.errors import InputError
+from mcbreaks.report.cube import Cube
+from mcbreaks.report.formats import Grid, Maths, frame_csv, label, number, pivot
+from mcbreaks.report.laws import CriticalValues, Estimated, LookupTables, Quantile, supf_by_breaks
+from mcbreaks.report.summary import Summary
+from responsesurfaces import SurfaceSet, fit_surface
+from responsesurfaces.design import LEVELS
+from responsesurfaces.hansen import PVALUES, TOLERANCE
+from responsesurfaces.published import bai_perron_supf
+from responsesurfaces.tabulate import fit_tables
+
+MIN_REPS = 100
+# The rows of the paper's Table 1, with 0.001 for the one that it labels .00.
+_ERROR_ROWS = np.array([1, *range(10, 101, 10), 150, 200, 250, 300, 400, 500, 600, 700]) - 1
+
+
+def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet | None, list[str]]:
+    """Fit the cube's laws, write them into a folder, and return the set and a report."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if isinstance(summary, LookupTables):
+        designs = ((x["q"], x["nobs"], x["trim"], supf) for x, supf in supf_by_breaks(cube))
+        fit_tables(designs, cube.about(), folder / "tables.npz")
+        return None, [f"Wrote {folder / 'tables.npz'}."]
+    if not isinstance(summary, CriticalValues | Quantile):
+        summary = Quantile(variable=summary.variable if not summary.is_share else None)
+    laws = list(summary.laws(cube, PVALUES))
+    if (fewest := min(law.reps for law in laws)) < MIN_REPS:
+        raise InputError(f"a surface needs {MIN_REPS} replications, and a cell has {fewest}")
+    fitted = SurfaceSet(
+        tuple(laws[0].labels),
+        {tuple(law.labels.values()): fit_surface(law.values) for law in laws},
+        about=cube.about() | {"reps": fewest},
+    )
+    fitted.save(folder / "surfaces.csv")
+    fitted.save(folder / "surfaces.json")
+    source = f"From {fitted.about['spec']}: {fewest:,} replications, seed {fitted.about['seed']}."
+    frames = {"critical-values": _critical_values(laws), "fit-errors": _fit_errors(fitted, laws)}
+    grids = {"surfaces": list(_parameter_tables(fitted)), "fit-errors": [_errors_table(frames)]}
+    if isinstance(summary, CriticalValues) and len(accuracy := _accuracy(fitted, laws)):
+        frames["accuracy"], grids["accuracy"] = accuracy, [_accuracy_table(accuracy)]
+    for name, frame in frames.items():
+        (folder / f"{name}.csv").write_text(frame_csv(frame), encoding="utf-8")
+    for name, tables in grids.items():
+        for grid in tables:
+            grid.notes = [source]
+        text = "\\clearpage\n".join(grid.render("latex") for grid in tables)
+        (folder / f"{name}.tex").write_text(text, encoding="utf-8")
+    return fitted, [grids["fit-errors"][0].render("text"), *_verdict(fitted, cube, folder)]
+
+
+def _verdict(fitted: SurfaceSet, cube: Cube, folder: Path) -> Iterator[str]:
+    errors = np.array([surface.max_error for surface in fitted.surfaces.values()])
+    linear = sum(len(surface.theta) == 2 for surface in fitted.surfaces.values())
+    yield f"Wrote {len(errors):,} surfaces to {folder}; {linear:,} have degree 1."
+    if loose := int((errors >= TOLERANCE).sum()):
+        yield (
+            f"{loose:,} miss the error of {TOLERANCE} at every degree (worst {errors.max():.3f}; "
+            "see max_error). With under 20,000 replications, noise alone does that."
+        )
+    if fitted.about["reps"] < cube.reps:
+        yield f"Partial: some cells have {fitted.about['reps']:,} of {cube.reps:,} replications."
+
+
+def _critical_values(laws: list[Estimated]) -> pd.DataFrame:
+    places = {level: round(1000 * level) - 1 for level in LEVELS}
+    return pd.DataFrame(
+        law.labels | {"level": level, "value": law.values[n], "se": law.errors[n], "reps": law.reps}
+        for law in laws
+        for level, n in places.items()
+    )
+
+
+def _fit_errors(fitted: SurfaceSet, laws: list[Estimated]) -> pd.DataFrame:
+    """Table 1: the absolute errors in fitted p-values, over the designs of each test."""
+    by_test: dict[str, list[np.ndarray]] = {}
+    for law, surface in zip(laws, fitted.surfaces.values(), strict=True):
+        errors = abs(surface.pvalue(law.values) - PVALUES)[_ERROR_ROWS]
+        by_test.setdefault(law.labels.get("test", "all"), []).append(errors)
+    return pd.DataFrame(
+        {"test": test, "p_value": p, "statistic": name, "value": pool(column)}
+        for test, errors in by_test.items()
+        for p, column in zip(PVALUES[_ERROR_ROWS], np.transpose(errors), strict=True)
+        for name, pool in (("median", np.median), ("maximum", np.max))
+    )
+
+
+def _errors_table(frames: dict[str, pd.DataFrame]) -> Grid:
+    rows = frames["fit-errors"].itertuples(index=False)
+    cells = {((p,), (test, name)): number(value, 4) for test, p, name, value in rows}
+    grid = pivot(cells, ["p-value"], ["test", ""])
+    grid.header[1] = [text.removeprefix("=") for text in grid.header[1]]
+    grid.title = "Absolute errors in fitted distributions"
+    return grid
+
+
+def _accuracy(fitted: SurfaceSet, laws: list[Estimated]) -> pd.DataFrame:
+    """Table 5: fitted p-values of 5% values, Bai and Perron's (2003b) and the simulated ones."""
+    rows = []
+    for law, surface in zip(laws, fitted.surfaces.values(), strict=True):
+        design = {key: law.labels.get(key) for key in ("breaks", "q", "trim")}
+        wanted = design["trim"] == 0.05 and design["q"] in (1, 5, 10, 15, 20)
+        if law.labels["test"] == "supf" and wanted and len(law.labels) == 4:
+            theirs = bai_perron_supf(law.labels["q"], law.labels["breaks"], law.labels["trim"])
+            for source, value in (("bp", theirs), ("hs", law.values[49])):
+                rows.append(design | {"source": source, "value": float(surface.pvalue(value))})
+    return pd.DataFrame(rows)
+
+
+def _accuracy_table(accuracy: pd.DataFrame) -> Grid:
+    rows = accuracy.itertuples(index=False)
+    cells = {((k,), (q, source)): number(value, 4) for k, q, _, source, value in rows}
+    grid = pivot(cells, ["k"], ["q", "source"])
+    grid.title = "P-values of 5% critical values: Bai and Perron's surface (bp), simulated (hs)"
+    return grid
+
+
+def _parameter_tables(fitted: SurfaceSet) -> Iterator[Grid]:
+    """Tables 2a-4b: one for each test and number of breaks, with q down and trimming across."""
+    across = [key for key in fitted.keys if key == "trim"]
+    apart = [key for key in fitted.keys if key in ("test", "breaks")] if across else []
+    down = [key for key in fitted.keys if key not in apart + across]
+    tables: dict[str, dict[Any, str]] = {}
+    for row in fitted.records():
+        # The paper puts a double maximum's trimmings in one table, whatever their M.
+        maximum = row.get("test") in ("udmax", "wdmax") and "breaks" in apart
+        title = ", ".join(f"{k} = {label(row[k])}" for k in apart if k == "test" or not maximum)
+        place = tuple(row[key] for key in down), tuple(row[key] for key in across)
+        for name in (key for key in row if key.startswith("theta") or key == "eta"):
+            text = "" if row[name] is None else f"{row[name]:.6g}"
+            tables.setdefault(title, {})[place[0], (*place[1], name)] = text
+    for title, cells in tables.items():
+        filled = {key[1] for key, text in cells.items() if text}
+        grid = pivot(cells, down, [*across, ""], keep=filled)
+        grid.header[-1][len(down) :] = [_symbol(text[1:]) for text in grid.header[-1][len(down) :]]
+        grid.title = f"Parameters of p-value surfaces{': ' if title else ''}{title}"
+        yield grid
+
+
+def _symbol(name: str) -> Maths:
+    return Maths(name, r"$\eta$" if name == "eta" else rf"$\theta_{name.removeprefix('theta')}$")

@@ -1,0 +1,29 @@
+"""F(l+1|l), UDmax and WDmax from draws of supF(k): Hall and Sakkas (2011), Lemma 1."""
+
+import numpy as np
+
+from responsesurfaces.empirical import Quantiles, quantiles
+from responsesurfaces.law import level_of_each
+
+
+def wdmax_weights(supf: np.ndarray, level: float) -> np.ndarray:
+    """Return c(1) / c(k), the weights of equation (4), from draws by [k - 1, replication]."""
+    critical = np.array([quantiles(draws, 1 - level).value for draws in supf])
+    return (critical[0] / critical).astype(supf.dtype)
+
+
+def draws_of(test: str, supf: np.ndarray, breaks: int, weights_level: float) -> np.ndarray:
+    """Return draws of supF(k), UDmax or WDmax, from those of supF by [k - 1, replication]."""
+    if test == "supf":
+        return supf[breaks - 1]
+    weights = wdmax_weights(supf[:breaks], weights_level)[:, None] if test == "wdmax" else 1
+    return (weights * supf[:breaks]).max(axis=0)
+
+
+def critical_values(
+    test: str, supf: np.ndarray, breaks: int, levels: np.ndarray, weights_level: float
+) -> Quantiles:
+    """Estimate a test's critical values. WDmax's standard errors take its weights as given."""
+    if test == "seq":
+        return quantiles(supf[0], 1 - level_of_each(levels, breaks + 1))
+    return quantiles(draws_of(test, supf, breaks, weights_level), 1 - levels)

@@ -1,0 +1,43 @@
+"""Quantiles of simulated draws, with their Monte Carlo standard errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from responsesurfaces.errors import DesignError
+
+
+class Quantiles(NamedTuple):
+    """Quantiles and their standard errors."""
+
+    value: np.ndarray
+    se: np.ndarray
+
+
+def quantiles(draws: ArrayLike, probabilities: ArrayLike) -> Quantiles:
+    """Estimate quantiles from independent draws, leaving out NaN.
+
+    The standard error is a quarter of the distribution-free interval between the order
+    statistics that lie two binomial standard deviations to either side.
+
+    Parameters
+    ----------
+    draws
+        One-dimensional.
+    probabilities
+        Of lying at or below the quantile.
+    """
+    probability = np.asarray(probabilities, float)
+    if not ((probability > 0) & (probability < 1)).all():
+        raise DesignError(f"probabilities must lie between 0 and 1, not {probabilities}")
+    ordered = np.sort(np.ravel(draws))
+    count = int(np.searchsorted(ordered, np.nan))
+    if count < 2:
+        return Quantiles(*np.full((2, *probability.shape), np.nan))
+    spread = np.sqrt(probability * (1 - probability) / count)
+    at = np.clip([probability - 2 * spread, probability, probability + 2 * spread], 0, 1)
+    position = at * (count - 1)
+    left = np.minimum(position.astype(int), count - 2)
+    low, value, high = ordered[left] + (position - left) * (ordered[left + 1] - ordered[left])
+    return Quantiles(value, (high - low) / (at[2] - at[0]) * spread)

@@ -1,0 +1,13 @@
+"""The errors and warnings of responsesurfaces."""
+
+
+class DesignError(ValueError):
+    """The arguments describe no test, or no probability."""
+
+
+class OutOfRangeError(DesignError):
+    """The design exists, but the tables do not cover it."""
+
+
+class FaultySurfaceWarning(UserWarning):
+    """A printed surface is known to be wrong."""

@@ -1,0 +1,152 @@
+"""P-values and critical values: the choice between exact laws and the tables."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from responsesurfaces import model, tables
+from responsesurfaces.design import Design, check_level
+from responsesurfaces.errors import DesignError
+from responsesurfaces.exact import one_break_law
+from responsesurfaces.law import ChiSquareLaw, LargestOf, Law, with_tails
+from responsesurfaces.published import hall_sakkas_surface
+
+_one_break_law = lru_cache(maxsize=512)(one_break_law)
+
+
+def pvalue(
+    test: str,
+    statistic: ArrayLike,
+    *,
+    q: ArrayLike,
+    breaks: ArrayLike,
+    trim: ArrayLike,
+    nobs: ArrayLike | None = None,
+    weights_level: float = 0.05,
+    source: str | None = None,
+) -> Any:
+    """Return the p-value of a test for structural breaks.
+
+    Parameters
+    ----------
+    test
+        ``"supf"``, ``"seq"`` for F(l+1|l), ``"udmax"`` or ``"wdmax"``.
+    statistic
+        On the scale of Bai and Perron's tables: divided by the number of breaks, not by q.
+    q
+        The number of coefficients that may break.
+    breaks
+        k for supF(k), the null number l for F(l+1|l), and the maximum M for the double maxima.
+    trim
+        The least fraction of the sample in a regime.
+    nobs
+        None for the limit law, or T for the law on T dates with h = floor(trim * T). Bai and
+        Perron tabulate T = 1000, and Hall and Sakkas T = 3600.
+    weights_level
+        The level at which the weights of WDmax were taken.
+    source
+        ``"hall-sakkas"`` for that paper's printed surfaces instead of our tables.
+
+    Returns
+    -------
+    float or ndarray
+        The statistic and the design broadcast against each other.
+
+    Raises
+    ------
+    OutOfRangeError
+        If the tables do not cover the design; `mcbreaks.pvalue` simulates it.
+
+    Examples
+    --------
+    >>> round(pvalue("supf", 8.58, q=1, breaks=1, trim=0.15), 3)
+    0.057
+    """
+    design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    return over_designs(laws_of(source), "pvalue", test, statistic, design)
+
+
+def critical_value(
+    test: str,
+    level: ArrayLike,
+    *,
+    q: ArrayLike,
+    breaks: ArrayLike,
+    trim: ArrayLike,
+    nobs: ArrayLike | None = None,
+    weights_level: float = 0.05,
+    source: str | None = None,
+) -> Any:
+    """Return the critical value at a level such as 0.05: the inverse of `pvalue`.
+
+    The other parameters are those of `pvalue`. Bai and Perron's WDmax table takes the weights
+    at the level of the test; for that, give ``weights_level=level``.
+    """
+    design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    return over_designs(laws_of(source), "critical_value", test, level, design)
+
+
+def over_designs(
+    law_of: Callable[[Design], Law], method: str, test: str, x: ArrayLike, design: dict[str, Any]
+) -> Any:
+    """Apply a method of each design's law, broadcasting the argument against the design."""
+    try:
+        x = np.asarray(x, float)
+    except (TypeError, ValueError):
+        raise DesignError(f"statistics and levels must be numbers, not {x!r}") from None
+    if method == "critical_value":
+        check_level(x)
+    if all(np.ndim(value) == 0 for value in design.values()):
+        one = {name: np.asarray(value).item() for name, value in design.items()}
+        result = getattr(law_of(Design(test, **one)), method)(x)
+        return float(result) if x.ndim == 0 else result
+    x, *columns = np.broadcast_arrays(x, *(np.asarray(value, object) for value in design.values()))
+    places: dict[tuple[Any, ...], list[int]] = {}
+    for place, values in enumerate(zip(*(column.flat for column in columns), strict=True)):
+        places.setdefault(values, []).append(place)
+    result = np.empty(x.shape)
+    for values, where in places.items():
+        law = law_of(Design(test, **dict(zip(design, values, strict=True))))
+        result.flat[where] = getattr(law, method)(x.flat[where])
+    return result
+
+
+def laws_of(source: str | None) -> Callable[[Design], Law]:
+    """Return the function that gives a source's law for a design."""
+    if source not in (None, "hall-sakkas"):
+        raise DesignError(f"unknown source {source!r}; give 'hall-sakkas', or none for our tables")
+    return hall_sakkas_surface if source else null_law
+
+
+@lru_cache(maxsize=1024)
+def null_law(design: Design) -> Law:
+    """Return the exact law where one is known, and otherwise that of the tables."""
+    test, q, breaks, trim = design.test, design.q, design.breaks, tables.grid_trim(design)
+    one_break = replace(design, test="supf", breaks=1)
+    if test == "seq":
+        return LargestOf(null_law(one_break), breaks + 1)
+    if test != "supf" and breaks == 1:
+        return null_law(one_break)
+    if test == "supf" and (breaks + 1) * trim > 1 - 1e-12:
+        return ChiSquareLaw(breaks * q, breaks)
+    if breaks == 1 and design.nobs is None:
+        return _one_break_law(q, trim)
+    tables.check_range(design)
+    roots = tables.fitted_roots(design)
+    if test == "udmax" or breaks == 1:
+        # These move with supF(1), whose exact law shows the simulation's error: take it out.
+        limit = replace(one_break, trim=trim, nobs=None)
+        roots += _middle_roots(null_law(limit)) - tables.fitted_roots(limit)
+    if test != "supf":  # noise must not upset supF(1) ≤ UDmax ≤ WDmax
+        smaller = one_break if test == "udmax" else replace(design, test="udmax")
+        roots = np.maximum(roots, _middle_roots(null_law(smaller)))
+    return with_tails(roots, model.MIDDLE, breaks if test == "supf" else 1)
+
+
+def _middle_roots(law: Law) -> np.ndarray:
+    return np.sqrt(law.critical_value(special.ndtr(-model.MIDDLE)))

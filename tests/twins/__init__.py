@@ -1,0 +1,1 @@
+"""Slow, plain versions of the kernels, which read like the papers' formulas."""
