@@ -12,12 +12,18 @@ from mcbreaks.errors import InputError, RunStopped, StoreError
 
 if TYPE_CHECKING:
     from mcbreaks._critical import critical_value, pvalue
+    from mcbreaks._examples import example
     from mcbreaks._run import run
+    from mcbreaks.dgp.system import simulate
+    from mcbreaks.methods.bai_perron.analysis import bai_perron
     from mcbreaks.engine.spec import Spec
 
 _HOMES = {
     "_critical": ["critical_value", "pvalue"],
+    "_examples": ["example"],
     "_run": ["run"],
+    "dgp.system": ["simulate"],
+    "methods.bai_perron.analysis": ["bai_perron"],
     "engine.spec": ["Spec"],
 }
 __all__ = [
@@ -26,9 +32,12 @@ __all__ = [
     "Spec",
     "StoreError",
     "__version__",
+    "bai_perron",
     "critical_value",
+    "example",
     "pvalue",
     "run",
+    "simulate",
 ]
 
 

@@ -21,6 +21,7 @@ def pvalue(
     breaks: ArrayLike,
     trim: ArrayLike,
     nobs: ArrayLike | None = None,
+    variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
     source: str | None = None,
     reps: int = DEFAULT_REPS,
@@ -31,6 +32,7 @@ def pvalue(
     kept in the cache folder for later calls.
     """
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design["variance_breaks"] = variance_breaks
     return over_designs(partial(_law, source, reps), "pvalue", test, statistic, design)
 
 
@@ -42,12 +44,14 @@ def critical_value(
     breaks: ArrayLike,
     trim: ArrayLike,
     nobs: ArrayLike | None = None,
+    variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
     source: str | None = None,
     reps: int = DEFAULT_REPS,
 ) -> Any:
     """Return a critical value for any design: the inverse of `pvalue`."""
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design["variance_breaks"] = variance_breaks
     return over_designs(partial(_law, source, reps), "critical_value", test, level, design)
 
 

@@ -1,25 +1,49 @@
 """A batch of simulated samples, as DGPs hand it to methods."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcbreaks.errors import InputError, unknown
 
+MAX_LAG = 48
+Seeds = Callable[[str], np.ndarray]  # a purpose gives four words of state for each replication
+
+
+def split_lag(term: str) -> tuple[str, int]:
+    """Read ``"y(-2)"`` as the series y and the lag 2."""
+    parts = re.fullmatch(r"(.+?) *\( *- *(\d+) *\)", term)
+    if parts and int(parts[2]) > MAX_LAG:
+        raise InputError(f"{term} is past the longest lag, {MAX_LAG}")
+    return (parts[1], int(parts[2])) if parts else (term, 0)
+
+
+def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
+    """Make streams from a user's seed or generator; a purpose always gives the same ones."""
+    try:
+        entropy = np.random.default_rng(seed).integers(2**63, size=2).tolist()
+    except (TypeError, ValueError):
+        raise InputError(f"a seed is a whole number from 0 up, or a Generator, not {seed!r}") from None
+
+    def seeds(purpose: str) -> np.ndarray:
+        sequence = np.random.SeedSequence([*entropy, int.from_bytes(purpose.encode())])
+        return sequence.generate_state(4 * count, np.uint64).reshape(count, 4)
+
+    return seeds
+
 
 @dataclass(frozen=True)
 class Sample:
-    """Named series by [replication, time], with ``presample`` values before the first row."""
+    """Named series by [replication, time], with `MAX_LAG` values before the first row."""
 
     series: dict[str, np.ndarray] = field(default_factory=dict)
     nobs: int = 0
-    presample: int = 0
 
-    def column(self, name: str, lag: int = 0) -> np.ndarray:
-        """Return a series, or a lag of it, over the rows of the sample."""
+    def column(self, term: str) -> np.ndarray:
+        """Return a series, or a lag of it such as ``"y(-1)"``, over the rows of the sample."""
+        name, lag = split_lag(term)
         if name not in self.series:
             raise InputError(unknown("series", name, self.series))
-        if lag > self.presample:
-            raise InputError(f"the DGP keeps {self.presample} values before the sample, not {lag}")
-        start = self.presample - lag
-        return self.series[name][:, start : start + self.nobs]
+        return self.series[name][:, MAX_LAG - lag : MAX_LAG - lag + self.nobs]

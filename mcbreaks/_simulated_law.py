@@ -12,7 +12,7 @@ from mcbreaks._cache import cache_dir
 from mcbreaks._version import __version__
 from mcbreaks.errors import InputError
 from responsesurfaces import model
-from responsesurfaces.derived import draws_of
+from responsesurfaces.derived import draws_of, joint_draws
 from responsesurfaces.design import Design, min_size
 from responsesurfaces.law import LargestOf, Law, with_tails
 from responsesurfaces.tabulate import smooth_roots
@@ -40,7 +40,7 @@ def simulated_law(design: Design, reps: int) -> Law:
         with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as scratch:
             np.save(scratch, roots)
         Path(scratch.name).replace(file)
-    return with_tails(roots, model.MIDDLE, design.breaks if design.test == "supf" else 1)
+    return with_tails(roots, model.MIDDLE, design.chi_square[1])
 
 
 def simulate_roots(design: Design, reps: int, seed: int) -> np.ndarray:
@@ -48,24 +48,23 @@ def simulate_roots(design: Design, reps: int, seed: int) -> np.ndarray:
     from mcbreaks._run import run
     from mcbreaks.engine.spec import Spec
 
-    test, q, breaks = design.test, design.q, design.breaks
     grids, trim = ([design.nobs], design.trim) if design.nobs else _nested_grids(design)
-    method = {"kind": "supf-law", "steps": grids[0], "q": q, "trim": trim}
-    spec = Spec(
-        name="simulating",
-        axes={"nobs": grids, "breaks": list(range(1, breaks + 1))},
-        method=method | {"nobs": "$nobs", "breaks": "$breaks"},
-    )
+    axes = {"nobs": grids, "q": sorted({1, design.q}), "breaks": list(range(1, design.widest + 1))}
+    method = {"kind": "supf-law", "steps": grids[0], "trim": trim} | {k: f"${k}" for k in axes}
     print(f"The tables lack this design; simulating it {reps:,} times.", file=sys.stderr)
-    cube = run(spec, reps=reps, seed=seed)
-    polynomials = [
-        smooth_roots(draws_of(test, supf, breaks, design.weights_level), test, q, breaks)
-        for supf in cube["supf"].values
-    ]
+    cube = run(Spec.parse({"name": "simulating", "axes": axes, "method": method}, ""), reps=reps, seed=seed)
+    polynomials = [smooth_roots(_draws(design, supf[-1], supf[0]), design) for supf in cube["supf"].values]
     if not design.nobs:
-        terms = [model.nested_terms(test, breaks, trim, 1 / nobs) for nobs in (*grids, np.inf)]
-        polynomials = [terms[-1] @ np.linalg.lstsq(np.array(terms[:-1]), polynomials)[0]]
-    return model.roots_of(polynomials[0], test, q, breaks)
+        terms = np.array([model.nested_terms(replace(design, trim=trim, nobs=x)) for x in grids])
+        polynomials = [model.nested_terms(design) @ np.linalg.lstsq(terms, np.array(polynomials))[0]]
+    return model.roots_of(polynomials[0], design)
+
+
+def _draws(design: Design, supf: np.ndarray, scalar: np.ndarray) -> np.ndarray:
+    if not design.is_joint:
+        return draws_of(design.test, supf, design.breaks, design.weights_level)
+    independent = np.roll(scalar[: design.variance_breaks], 1, axis=1)
+    return joint_draws(supf[: design.breaks], independent)[design.test][-1, -1]
 
 
 def _nested_grids(design: Design) -> tuple[list[int], float]:

@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbreaks._options import parse_kind
-from mcbreaks._sample import Sample
-from mcbreaks.dgp.process import Process
+from mcbreaks._sample import Sample, seeds_from
+from mcbreaks.dgp.system import System
 from mcbreaks.engine.expressions import resolve
 from mcbreaks.engine.layout import Block, Layout, Status, check_name
 from mcbreaks.engine.spec import Spec
 from mcbreaks.engine.streams import stream_seeds
 from mcbreaks.errors import InputError
+from mcbreaks.methods.bai_perron.statistics import BaiPerronSelection, BaiPerronTest
 from mcbreaks.methods.limit_law import SupFLaw
 from mcbreaks.methods.statistic import Evaluate, Statistic, group_by
 
-PROCESSES: dict[str, type[Process]] = {}
-STATISTICS: dict[str, type[Statistic]] = {"supf-law": SupFLaw}
+STATISTICS: dict[str, type[Statistic]] = {"supf-law": SupFLaw, "bai-perron": BaiPerronTest, "bai-perron-selection": BaiPerronSelection}
 
 
 class _Draw(NamedTuple):
     """One sample for each replication, and everything that is computed from it."""
 
-    process: Process | None
+    process: System | None
     key: Any  # of its random streams
     batches: list[tuple[np.ndarray, Evaluate]]  # the design points, and what gives their values
 
@@ -54,7 +54,7 @@ class Study:
         block.status[:] = Status.NOT_APPLICABLE
         for process, key, batches in _plan(self._text).draws:
             seeds = partial(stream_seeds, self.spec["seed"], point=key, replications=replications)
-            sample = process.simulate(seeds("sample")) if process else Sample()
+            sample = process.simulate(seeds) if process else Sample()
             for points, evaluate in batches:
                 outputs = evaluate(sample, seeds)
                 undefined = np.all([np.isnan(values) for values in outputs.values()], axis=0)
@@ -75,19 +75,20 @@ def _plan(text: str) -> _Plan:
         process, statistic = _configure(spec, point)
         if statistic.applies(process.nobs if process else 0):
             own = {k: v for k, v in point.items() if k != "method"} if spec.independent else None
-            sharing[process, json.dumps(own)].append((position, statistic))
+            sharing[process and process.model_dump_json(), json.dumps(own)].append((position, statistic))
     if not sharing:
         raise InputError("no design point is feasible; ask for fewer breaks or a smaller trim")
     draws, variables = [], {}
-    for (process, key), members in sharing.items():
+    for (text, key), members in sharing.items():
+        process = _system(text) if text else None
         example = (
-            process.simulate(stream_seeds(0, "sample", None, range(1))) if process else Sample()
+            process.simulate(seeds_from(0)) if process else Sample()
         )
         batches = []
         for rows in group_by(members, lambda member: (type(member[1]), member[1].batch())):
             points, cells = zip(*(members[row] for row in rows), strict=True)
             batches.append((np.array(points), cells[0].plan(cells, example)))
-            variables |= {name: (dtype, []) for name, dtype in cells[0].outputs.items()}
+            variables |= {name: (dtype, []) for name, dtype in cells[0].outputs().items()}
         draws.append(_Draw(process, json.loads(key), batches))
     coords = _panel_coords(spec)
     for name in variables.keys() & {*spec.labels, *coords}:
@@ -95,7 +96,7 @@ def _plan(text: str) -> _Plan:
     return _Plan(Layout(spec.labels, variables, coords), draws)
 
 
-def _configure(spec: Spec, point: dict[str, Any]) -> tuple[Process | None, Statistic]:
+def _configure(spec: Spec, point: dict[str, Any]) -> tuple[System | None, Statistic]:
     """Validate the DGP and the method at one design point."""
     where = f"methods.{point['method']}" if spec.methods else "method"
     template = spec.methods[point["method"]] if spec.methods else spec.method
@@ -104,7 +105,12 @@ def _configure(spec: Spec, point: dict[str, Any]) -> tuple[Process | None, Stati
         return None, statistic
     if spec.dgp is None:
         raise InputError(f"{where} needs data; add a [dgp] table")
-    return parse_kind(PROCESSES, resolve(spec.dgp, point, "dgp"), "dgp"), statistic
+    return _system(json.dumps(resolve(spec.dgp, point, "dgp"))), statistic
+
+
+@lru_cache(maxsize=256)
+def _system(text: str) -> System:
+    return System.parse(json.loads(text), "dgp")
 
 
 def _panel_coords(spec: Spec) -> dict[str, tuple[str, list[Any]]]:

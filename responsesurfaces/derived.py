@@ -1,4 +1,4 @@
-"""F(l+1|l), UDmax and WDmax from draws of supF(k): Hall and Sakkas (2011), Lemma 1."""
+"""The other tests' draws from those of supF(k), as in Lemma 1 of Hall and Sakkas (2011)."""
 
 import numpy as np
 
@@ -18,6 +18,20 @@ def draws_of(test: str, supf: np.ndarray, breaks: int, weights_level: float) -> 
         return supf[breaks - 1]
     weights = wdmax_weights(supf[:breaks], weights_level)[:, None] if test == "wdmax" else 1
     return (weights * supf[:breaks]).max(axis=0)
+
+
+def joint_draws(supf: np.ndarray, scalar: np.ndarray) -> dict[str, np.ndarray]:
+    """Return sup LR4 and UDmax4 by [m - 1, n - 1, replication]: Perron et al. (2020).
+
+    ``supf`` is for the q coefficients, and ``scalar`` for q = 1 on an independent walk.
+    """
+    m, n = (np.arange(1, len(x) + 1, dtype=x.dtype)[:, None] for x in (supf, scalar))
+    lr4 = ((m * supf)[:, None] + n * scalar) / (m[:, None] + n)
+    udmax4 = lr4.copy()
+    for sweep in (udmax4, udmax4.swapaxes(0, 1)):
+        for k in range(1, len(sweep)):
+            np.maximum(sweep[k], sweep[k - 1], out=sweep[k])
+    return {"lr4": lr4, "udmax4": udmax4}
 
 
 def critical_values(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from responsesurfaces.errors import DesignError
 
-TESTS = ("supf", "seq", "udmax", "wdmax")
+TESTS = ("supf", "seq", "udmax", "wdmax", "lr4", "udmax4")
 LEVELS = (0.10, 0.05, 0.025, 0.01)
 _SLACK = 1e-9  # 0.29 * 100 is 28.999999999999996
 
@@ -34,12 +34,17 @@ class Design:
     trim: float
     nobs: int | None = None
     weights_level: float = 0.05
+    variance_breaks: int | None = None
 
     def __post_init__(self) -> None:
         if self.test not in TESTS:
             raise DesignError(f"unknown test {self.test!r}; choose from {', '.join(TESTS)}")
         self._whole("q", 1)
         self._whole("breaks", 0 if self.test == "seq" else 1)
+        if self.is_joint:
+            self._whole("variance_breaks", 1)
+        elif self.variance_breaks is not None:
+            raise DesignError(f"variance_breaks belongs to lr4 and udmax4, not to {self.test}")
         if not isinstance(self.trim, Real) or not 0 < self.trim <= 0.5:
             raise DesignError(f"trim must be a fraction above 0 and up to 0.5, not {self.trim!r}")
         check_level(self.weights_level)
@@ -48,11 +53,34 @@ class Design:
             if min_size(self.trim, self.nobs) < 1:
                 raise DesignError(f"trim {self.trim} of {self.nobs} dates is under one; raise it")
         # F(l+1|l) splits one regime at a time, so any l has a law.
-        if self.test != "seq" and self.breaks > (most := most_breaks(self.trim, self.nobs)):
+        if self.test != "seq" and self.widest > (most := most_breaks(self.trim, self.nobs)):
             raise DesignError(
-                f"{self.breaks} breaks do not fit with trim {self.trim}; ask for at most {most}, "
-                f"or for a trim of at most {math.floor(1e4 / (self.breaks + 1)) / 1e4}"
+                f"{self.widest} breaks do not fit with trim {self.trim}; ask for at most {most}, "
+                f"or for a trim of at most {math.floor(1e4 / (self.widest + 1)) / 1e4}"
             )
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the test is for breaks in both the coefficients and the variance."""
+        return self.test in ("lr4", "udmax4")
+
+    @property
+    def widest(self) -> int:
+        """The most breaks in one partition; the two kinds are trimmed separately."""
+        return max(self.breaks, self.variance_breaks or 0)
+
+    @property
+    def grid_trim(self) -> float:
+        """The trimming in effect: h / T on a grid."""
+        return min_size(self.trim, self.nobs) / self.nobs if self.nobs else self.trim
+
+    @property
+    def chi_square(self) -> tuple[int, int]:
+        """Degrees of freedom and divisor at fixed dates; for a maximum, of its fewest breaks."""
+        m, n = self.breaks, self.variance_breaks or 0
+        if "max" in self.test:
+            m, n = 1, min(n, 1)
+        return m * self.q + n, m + n
 
     def _whole(self, name: str, least: int) -> None:
         value = getattr(self, name)

@@ -27,6 +27,7 @@ def pvalue(
     breaks: ArrayLike,
     trim: ArrayLike,
     nobs: ArrayLike | None = None,
+    variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
     source: str | None = None,
 ) -> Any:
@@ -35,7 +36,8 @@ def pvalue(
     Parameters
     ----------
     test
-        ``"supf"``, ``"seq"`` for F(l+1|l), ``"udmax"`` or ``"wdmax"``.
+        ``"supf"``, ``"seq"`` for F(l+1|l), ``"udmax"``, ``"wdmax"``, or the joint tests
+        ``"lr4"`` and ``"udmax4"`` of Perron, Yamamoto and Zhou (2020).
     statistic
         On the scale of Bai and Perron's tables: divided by the number of breaks, not by q.
     q
@@ -47,6 +49,9 @@ def pvalue(
     nobs
         None for the limit law, or T for the law on T dates with h = floor(trim * T). Bai and
         Perron tabulate T = 1000, and Hall and Sakkas T = 3600.
+    variance_breaks
+        For the joint tests: the number n, or the maximum N, of breaks in the variance. Their
+        statistics are divided by m + n.
     weights_level
         The level at which the weights of WDmax were taken.
     source
@@ -68,6 +73,7 @@ def pvalue(
     0.057
     """
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design["variance_breaks"] = variance_breaks
     return over_designs(laws_of(source), "pvalue", test, statistic, design)
 
 
@@ -79,6 +85,7 @@ def critical_value(
     breaks: ArrayLike,
     trim: ArrayLike,
     nobs: ArrayLike | None = None,
+    variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
     source: str | None = None,
 ) -> Any:
@@ -88,6 +95,7 @@ def critical_value(
     at the level of the test; for that, give ``weights_level=level``.
     """
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design["variance_breaks"] = variance_breaks
     return over_designs(laws_of(source), "critical_value", test, level, design)
 
 
@@ -126,14 +134,20 @@ def laws_of(source: str | None) -> Callable[[Design], Law]:
 @lru_cache(maxsize=1024)
 def null_law(design: Design) -> Law:
     """Return the exact law where one is known, and otherwise that of the tables."""
-    test, q, breaks, trim = design.test, design.q, design.breaks, tables.grid_trim(design)
+    test, q, breaks, trim = design.test, design.q, design.breaks, design.grid_trim
+    if design.is_joint:
+        tables.check_range(design)
+        roots = tables.fitted_roots(design)
+        if test == "udmax4":  # noise must not put it below the first of its parts
+            roots = np.maximum(roots, tables.fitted_roots(replace(design, test="lr4", breaks=1, variance_breaks=1)))
+        return with_tails(roots, model.MIDDLE, design.chi_square[1])
     one_break = replace(design, test="supf", breaks=1)
     if test == "seq":
         return LargestOf(null_law(one_break), breaks + 1)
     if test != "supf" and breaks == 1:
         return null_law(one_break)
     if test == "supf" and (breaks + 1) * trim > 1 - 1e-12:
-        return ChiSquareLaw(breaks * q, breaks)
+        return ChiSquareLaw(*design.chi_square)
     if breaks == 1 and design.nobs is None:
         return _one_break_law(q, trim)
     tables.check_range(design)
@@ -145,7 +159,7 @@ def null_law(design: Design) -> Law:
     if test != "supf":  # noise must not upset supF(1) ≤ UDmax ≤ WDmax
         smaller = one_break if test == "udmax" else replace(design, test="udmax")
         roots = np.maximum(roots, _middle_roots(null_law(smaller)))
-    return with_tails(roots, model.MIDDLE, breaks if test == "supf" else 1)
+    return with_tails(roots, model.MIDDLE, design.chi_square[1])
 
 
 def _middle_roots(law: Law) -> np.ndarray:

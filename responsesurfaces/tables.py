@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from responsesurfaces import model
-from responsesurfaces.design import LEVELS, Design, min_size
+from responsesurfaces.design import LEVELS, Design
 from responsesurfaces.errors import OutOfRangeError
 from responsesurfaces.exact import local_polynomial
 
@@ -29,9 +29,10 @@ def provenance() -> dict[str, Any]:
 def check_range(design: Design) -> None:
     """Refuse a design that the tables do not cover, naming the remedy."""
     most_q = int(_array("q")[-1])
+    most_breaks = model.MAX_JOINT_BREAKS if design.is_joint else model.MAX_BREAKS
     limits = {
         f"q up to {most_q}": design.q <= most_q,
-        f"up to {model.MAX_BREAKS} breaks": design.breaks <= model.MAX_BREAKS,
+        f"up to {most_breaks} breaks": design.widest <= most_breaks,
         f"trim from {model.MIN_TRIM}": design.trim >= model.MIN_TRIM - 1e-12,
         f"nobs from {model.MIN_NOBS}": design.nobs is None or design.nobs >= model.MIN_NOBS,
         f"weights at the levels {LEVELS}": design.test != "wdmax" or design.weights_level in LEVELS,
@@ -43,16 +44,9 @@ def check_range(design: Design) -> None:
         )
 
 
-def grid_trim(design: Design) -> float:
-    """Return the trimming in effect: h / T on a grid."""
-    return min_size(design.trim, design.nobs) / design.nobs if design.nobs else design.trim
-
-
 def fitted_roots(design: Design) -> np.ndarray:
     """Return the roots of the quantiles at the scores `model.MIDDLE`."""
-    test, q, breaks = design.test, design.q, design.breaks
-    terms = model.design_terms(test, breaks, grid_trim(design), 1 / (design.nobs or np.inf))
-    by_q = terms @ _array(model.law_name(test, breaks, design.weights_level))
-    knots, at = np.log(_array("q")), np.log([q])
+    by_q = model.design_terms(design) @ _array(model.law_name(design))
+    knots, at = np.log(_array("q")), np.log([design.q])
     polynomial = np.concatenate([local_polynomial(at, knots, values) for values in by_q.T])
-    return model.roots_of(polynomial, test, q, breaks)
+    return model.roots_of(polynomial, design)

@@ -9,7 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.jit import routine
+from mcbreaks.kernels.jit import kernel, routine
+
+# Laws of innovations, all with mean 0 and variance 1; a kernel takes the position in this list.
+LAWS = ("normal", "t5", "mixture", "chi2", "exponential", "rademacher", "mammen", "uniform")
+_ROOT5 = 5**0.5
 
 
 class Streams(NamedTuple):
@@ -38,3 +42,45 @@ def restart(streams: Streams, replication: int) -> np.random.Generator:
         streams.state[word] = streams.seeds[replication, word]
     streams.state[4] = 0
     return streams.generator
+
+
+def innovations(seeds: np.ndarray, law: str, count: int) -> np.ndarray:
+    """Draw ``count`` values of a law for each replication."""
+    out = np.empty((len(seeds), count))
+    _fill(open_streams(seeds), LAWS.index(law), out)
+    return out
+
+
+@kernel
+def _fill(streams: Streams, law: int, out: np.ndarray) -> None:
+    for replication in range(len(out)):
+        generator, draws = restart(streams, replication), out[replication]
+        if law == 0:
+            for t in range(len(draws)):
+                draws[t] = generator.standard_normal()
+            continue
+        for t in range(len(draws)):
+            if law == 1:
+                draws[t] = generator.standard_t(5) * 0.6**0.5
+            elif law == 2:  # of N(-1, 1) and N(1, 1), in equal parts
+                mean = 1 if generator.random() < 0.5 else -1
+                draws[t] = (mean + generator.standard_normal()) * 0.5**0.5
+            elif law == 3:
+                draws[t] = (generator.chisquare(5) - 5) * 0.1**0.5
+            elif law == 4:
+                draws[t] = generator.standard_exponential() - 1
+            elif law == 5:
+                draws[t] = 2 * (generator.random() < 0.5) - 1
+            elif law == 6:
+                low = generator.random() < (_ROOT5 + 1) / (2 * _ROOT5)
+                draws[t] = (1 - _ROOT5) / 2 if low else (1 + _ROOT5) / 2
+            else:
+                draws[t] = (generator.random() - 0.5) * 12**0.5
+
+
+def offset_seeds(seeds: np.ndarray, offset: int) -> np.ndarray:
+    """Derive further streams from each replication's, for draws that are made in instalments."""
+    words = seeds + np.uint64(offset * 0x9E3779B97F4A7C15 % 2**64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
+        words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray(words ^ (words >> np.uint64(31)))

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 BYTES = 64
+LANES = 8  # of float64
 Vec = Any  # annotates a vector in a kernel
 
 
@@ -59,7 +60,7 @@ def _spread(context: Any, builder: Any, value: Any, source: Any, vector: _Vector
     return _shuffle(builder, first, [0] * vector.lanes)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
     if isinstance(index_type, types.BaseTuple):
@@ -69,28 +70,54 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
     index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(kind).as_pointer())
+
+
+def _reader(array: Any, index: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, kind), align=4)
+
+    return (kind(array, index), emit) if array.layout == "C" else None
+
+
+def _writer(array: Any, index: Any, value: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if isinstance(kind, _Vector):
+            item = _spread(context, builder, args[2], value, kind)
+        else:
+            item = context.cast(builder, args[2], value, kind)
+        builder.store(item, _address(context, builder, signature, args, kind), align=4)
+
+    return (types.void(array, index, value), emit) if array.layout == "C" else None
+
+
+def _item(array: Any, index: Any) -> Any:
+    given = len(index) if isinstance(index, types.BaseTuple) else 1
+    return array.dtype if given == array.ndim else _Vector(array.dtype)
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Read the vector that starts at ``array[index]``; indices left out are zero."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return (_Vector(array.dtype)(array, index), emit) if array.layout == "C" else None
+    return _reader(array, index, _Vector(array.dtype))
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector, or a scalar in every lane, from ``array[index]`` on."""
+    return _writer(array, index, value, _Vector(array.dtype))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = _spread(context, builder, args[2], value, _Vector(array.dtype))
-        builder.store(vector, _address(context, builder, signature, args), align=4)
 
-    return (types.void(array, index, value), emit) if array.layout == "C" else None
+@intrinsic
+def get(typing: Any, array: Any, index: Any) -> Any:
+    """Read a float, or a vector if the array has one more axis: one code serves both."""
+    return _reader(array, index, _item(array, index))
+
+
+@intrinsic
+def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write what `get` reads."""
+    return _writer(array, index, value, _item(array, index))
 
 
 def _lanewise(build: Callable[..., Any], operands: tuple[Any, ...], result: Any = None) -> Any:
@@ -114,6 +141,13 @@ def _call(builder: Any, name: str, *args: Any) -> Any:
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
+    while (half := value.type.count // 2) > 0:
+        low, high = (_shuffle(builder, value, list(range(s, s + half))) for s in (0, half))
+        value = combine(builder, low, high)
+    return builder.extract_element(value, ir.IntType(32)(0))
 
 
 @intrinsic
@@ -149,19 +183,20 @@ def maximum_nonnegative(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def largest(typing: Any, a: Any) -> Any:
     """Return the largest lane, of which none may be NaN."""
+    return _lanewise(lambda builder, value: _fold(builder, value, _larger), (a,), a.dtype)
 
-    def build(builder: Any, value: Any) -> Any:
-        while (half := value.type.count // 2) > 0:
-            low, high = (_shuffle(builder, value, list(range(s, s + half))) for s in (0, half))
-            value = _larger(builder, low, high)
-        return builder.extract_element(value, ir.IntType(32)(0))
 
-    return _lanewise(build, (a,), a.dtype)
+@intrinsic
+def total(typing: Any, a: Any) -> Any:
+    """Return the sum of the lanes, added in an order that does not depend on the CPU."""
+    return _lanewise(lambda builder, value: _fold(builder, value, ir.IRBuilder.fadd), (a,), a.dtype)
 
 
 @intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
-    """Take ``a`` in the lanes of the mask and ``b`` in the others; one must be a vector."""
+    """Take ``a`` in the lanes of the mask and ``b`` in the others; or choose between floats."""
+    if not isinstance(mask, _Vector):
+        return a(mask, a, a), lambda context, builder, _, args: builder.select(*args)
     return _lanewise(lambda builder, *args: builder.select(*args), (mask, a, b))
 
 

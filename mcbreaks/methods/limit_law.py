@@ -6,10 +6,10 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcbreaks._sample import Sample
+from mcbreaks._sample import Sample, Seeds
 from mcbreaks.kernels.random import open_streams
 from mcbreaks.kernels.supf_limit import draw_bridge, supf_on_grid
-from mcbreaks.methods.statistic import Evaluate, Seeds, Statistic, group_by
+from mcbreaks.methods.statistic import Evaluate, Statistic, group_by
 from responsesurfaces.design import min_size
 
 MAX_NOBS = 20_000
@@ -24,7 +24,6 @@ class SupFLaw(Statistic):
     dates. Cells with the same ``steps`` share one walk.
     """
 
-    outputs: ClassVar = {"supf": "float32"}
     needs_dgp: ClassVar = False
 
     nobs: int = Field(ge=2, le=MAX_NOBS)
@@ -45,6 +44,9 @@ class SupFLaw(Statistic):
     def min_size(self) -> int:
         """The least number of dates in a segment."""
         return min_size(self.trim, self.nobs)
+
+    def outputs(self) -> dict[str, str]:
+        return {"supf": "float32"}
 
     def applies(self, nobs: int) -> bool:
         return (self.breaks + 1) * self.min_size <= self.nobs

@@ -117,7 +117,8 @@ def _sampling_error(
         return math.nan
     if summary.is_share:  # pooled, so that a share of 0 or 1 on one side still has an error
         pooled = (ours * figure["value"] + theirs * value) / (ours + theirs)
-        return math.sqrt(max(pooled * (1 - pooled), 0) * (1 / ours + 1 / theirs))
+        beyond_binomial = max(figure["se"] ** 2 - figure["value"] * (1 - figure["value"]) / ours, 0)
+        return math.sqrt(max(pooled * (1 - pooled), 0) * (1 / ours + 1 / theirs) + beyond_binomial)
     return float(figure["se"]) * math.sqrt(1 + ours / theirs)
 
 

@@ -112,6 +112,8 @@ def _simulated(block: xr.Dataset, outer: list[str], values: np.ndarray) -> np.nd
     found = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
     if "status" in block:
         failed = block["status"] == Status.FAILED.value
+        if not failed.values.any():
+            return found
         failed = failed.any([dim for dim in failed.dims if dim not in outer])
         absent = {dim: block.sizes[dim] for dim in outer if dim not in failed.dims}
         found |= failed.expand_dims(absent).transpose(*outer).values.ravel()

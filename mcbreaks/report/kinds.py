@@ -15,7 +15,7 @@ SUMMARIES: dict[str, type[Summary]] = {
     "critical-values": CriticalValues,
     "lookup-tables": LookupTables,
 }
-_USUAL = {"selected": "selection", "pvalue": "rejection"}
+_USUAL = {"selected": "selection", "pvalue": "rejection", "warp_draw": "rejection"}
 
 
 def summary_of(spec: dict[str, Any], variables: list[str], **options: Any) -> Summary:

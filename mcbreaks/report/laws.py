@@ -46,7 +46,7 @@ class CriticalValues(Summary):
     def laws(self, cube: Cube, levels: np.ndarray) -> Iterator[Estimated]:
         """Estimate the critical values of each test and design, in the order of the paper."""
         found = []
-        for labels, supf in supf_by_breaks(cube):
+        for labels, supf in _supf_by_breaks(cube):
             (present,) = np.nonzero(~np.isnan(supf).all(axis=1))
             unbroken = int((present == np.arange(len(present))).sum())  # k = 1, 2, … are all there
             tests = [("supf", int(k) + 1) for k in present]
@@ -69,7 +69,7 @@ class LookupTables(CriticalValues):
     """Critical values, whose cube `fit` turns into the tables of responsesurfaces."""
 
 
-def supf_by_breaks(cube: Cube) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+def _supf_by_breaks(cube: Cube) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
     """Yield each design's draws by [k - 1, replication], up to the last k that fits."""
     rows = np.array(cube.labels("breaks")) - 1
     for labels, (draws,) in cube.cells(["supf"], together=["breaks"]):

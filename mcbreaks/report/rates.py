@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.summary import Figure, Summary, defined, share
+from responsesurfaces import quantiles
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 MAX_CHOICES = 1000
@@ -23,13 +24,32 @@ class Rejection(Summary):
     levels: list[Probability] = Field([0.05], min_length=1)
 
     def figures(self, cube: Cube) -> Iterator[Figure]:
-        variable = self.chosen(cube, "pvalue")
-        for labels, (draws,) in cube.cells([variable]):
-            pvalues = defined(draws)
+        warp = ["statistic", "warp_draw"] * ("warp_draw" in cube.variables and not self.variable)
+        variable = "pvalue" if warp else self.chosen(cube, "pvalue")
+        for labels, draws in cube.cells(warp + [variable] * (not warp or variable in cube.variables)):
+            if warp and (len(draws) == 2 or len(defined(draws[1]))):
+                yield from (exceedance(labels, draws[0], draws[1], level) for level in self.levels)
+                continue
+            pvalues = defined(draws[-1])
             if ((pvalues < 0) | (pvalues > 1)).any():
                 raise InputError(f"{variable} leaves [0, 1], so it is no p-value; name another")
             for level in self.levels:
                 yield share(labels | {"level": level}, pvalues <= level)
+
+
+def exceedance(
+    labels: dict[str, Any], statistics: np.ndarray, null: np.ndarray, level: float
+) -> Figure:
+    """Return the share of statistics above a critical value that is itself estimated.
+
+    The standard error adds how far the share moves when the critical value moves by its own.
+    """
+    statistics, (critical, error) = defined(statistics), quantiles(null, 1 - level)
+    if np.isnan(critical) or not len(statistics):
+        return Figure(labels | {"level": level}, np.nan, np.nan, 0)
+    rate = share(labels | {"level": level}, statistics > critical)
+    moved = np.mean(abs(statistics - critical) <= 2 * error) / 4
+    return rate._replace(se=float(np.hypot(rate.se, moved)))
 
 
 class Selection(Summary):

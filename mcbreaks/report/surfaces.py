@@ -10,7 +10,7 @@ import pandas as pd
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.formats import Grid, Maths, frame_csv, label, number, pivot
-from mcbreaks.report.laws import CriticalValues, Estimated, LookupTables, Quantile, supf_by_breaks
+from mcbreaks.report.laws import CriticalValues, Estimated, LookupTables, Quantile
 from mcbreaks.report.summary import Summary
 from responsesurfaces import SurfaceSet, fit_surface
 from responsesurfaces.design import LEVELS
@@ -27,8 +27,7 @@ def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet |
     """Fit the cube's laws, write them into a folder, and return the set and a report."""
     folder.mkdir(parents=True, exist_ok=True)
     if isinstance(summary, LookupTables):
-        designs = ((x["q"], x["nobs"], x["trim"], supf) for x, supf in supf_by_breaks(cube))
-        fit_tables(designs, cube.about(), folder / "tables.npz")
+        fit_tables(_grids(cube), cube.about(), folder / "tables.npz")
         return None, [f"Wrote {folder / 'tables.npz'}."]
     if not isinstance(summary, CriticalValues | Quantile):
         summary = Quantile(variable=summary.variable if not summary.is_share else None)
@@ -55,6 +54,12 @@ def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet |
         text = "\\clearpage\n".join(grid.render("latex") for grid in tables)
         (folder / f"{name}.tex").write_text(text, encoding="utf-8")
     return fitted, [grids["fit-errors"][0].render("text"), *_verdict(fitted, cube, folder)]
+
+
+def _grids(cube: Cube) -> Iterator[tuple[int, float, dict[int, np.ndarray]]]:
+    for labels, (supf,) in cube.cells(["supf"], together=["q", "breaks"]):
+        fits = ~np.isnan(supf[0]).all(axis=1)
+        yield labels["nobs"], labels["trim"], dict(zip(cube.labels("q"), supf[:, fits], strict=True))
 
 
 def _verdict(fitted: SurfaceSet, cube: Cube, folder: Path) -> Iterator[str]:
