@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from mcbreaks._examples import example
     from mcbreaks._run import run
     from mcbreaks.dgp.system import simulate
-    from mcbreaks.methods.bai_perron.analysis import bai_perron
     from mcbreaks.engine.spec import Spec
+    from mcbreaks.methods.bai_perron.analysis import bai_perron
+    from mcbreaks.methods.iv.analysis import iv_test
+    from mcbreaks.methods.joint.analysis import joint_fit, joint_tests
+    from mcbreaks.methods.smooth_transition.analysis import smooth_transition
 
 _HOMES = {
     "_critical": ["critical_value", "pvalue"],
@@ -24,6 +27,9 @@ _HOMES = {
     "_run": ["run"],
     "dgp.system": ["simulate"],
     "methods.bai_perron.analysis": ["bai_perron"],
+    "methods.iv.analysis": ["iv_test"],
+    "methods.joint.analysis": ["joint_fit", "joint_tests"],
+    "methods.smooth_transition.analysis": ["smooth_transition"],
     "engine.spec": ["Spec"],
 }
 __all__ = [
@@ -35,9 +41,13 @@ __all__ = [
     "bai_perron",
     "critical_value",
     "example",
+    "iv_test",
+    "joint_fit",
+    "joint_tests",
     "pvalue",
     "run",
     "simulate",
+    "smooth_transition",
 ]
 
 

@@ -25,7 +25,9 @@ def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
     try:
         entropy = np.random.default_rng(seed).integers(2**63, size=2).tolist()
     except (TypeError, ValueError):
-        raise InputError(f"a seed is a whole number from 0 up, or a Generator, not {seed!r}") from None
+        raise InputError(
+            f"a seed is a whole number from 0 up, or a Generator, not {seed!r}"
+        ) from None
 
     def seeds(purpose: str) -> np.ndarray:
         sequence = np.random.SeedSequence([*entropy, int.from_bytes(purpose.encode())])

@@ -52,11 +52,17 @@ def simulate_roots(design: Design, reps: int, seed: int) -> np.ndarray:
     axes = {"nobs": grids, "q": sorted({1, design.q}), "breaks": list(range(1, design.widest + 1))}
     method = {"kind": "supf-law", "steps": grids[0], "trim": trim} | {k: f"${k}" for k in axes}
     print(f"The tables lack this design; simulating it {reps:,} times.", file=sys.stderr)
-    cube = run(Spec.parse({"name": "simulating", "axes": axes, "method": method}, ""), reps=reps, seed=seed)
-    polynomials = [smooth_roots(_draws(design, supf[-1], supf[0]), design) for supf in cube["supf"].values]
+    cube = run(
+        Spec.parse({"name": "simulating", "axes": axes, "method": method}, ""), reps=reps, seed=seed
+    )
+    polynomials = [
+        smooth_roots(_draws(design, supf[-1], supf[0]), design) for supf in cube["supf"].values
+    ]
     if not design.nobs:
         terms = np.array([model.nested_terms(replace(design, trim=trim, nobs=x)) for x in grids])
-        polynomials = [model.nested_terms(design) @ np.linalg.lstsq(terms, np.array(polynomials))[0]]
+        polynomials = [
+            model.nested_terms(design) @ np.linalg.lstsq(terms, np.array(polynomials))[0]
+        ]
     return model.roots_of(polynomials[0], design)
 
 

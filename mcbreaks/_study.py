@@ -16,10 +16,22 @@ from mcbreaks.engine.spec import Spec
 from mcbreaks.engine.streams import stream_seeds
 from mcbreaks.errors import InputError
 from mcbreaks.methods.bai_perron.statistics import BaiPerronSelection, BaiPerronTest
+from mcbreaks.methods.iv.statistics import IVTest
+from mcbreaks.methods.joint.statistics import JointLaw, JointSelection, JointTest
 from mcbreaks.methods.limit_law import SupFLaw
+from mcbreaks.methods.smooth_transition.statistics import SmoothTransitionSelection
 from mcbreaks.methods.statistic import Evaluate, Statistic, group_by
 
-STATISTICS: dict[str, type[Statistic]] = {"supf-law": SupFLaw, "bai-perron": BaiPerronTest, "bai-perron-selection": BaiPerronSelection}
+STATISTICS: dict[str, type[Statistic]] = {
+    "supf-law": SupFLaw,
+    "bai-perron": BaiPerronTest,
+    "bai-perron-selection": BaiPerronSelection,
+    "smooth-transition": SmoothTransitionSelection,
+    "joint": JointTest,
+    "joint-selection": JointSelection,
+    "joint-law": JointLaw,
+    "iv": IVTest,
+}
 
 
 class _Draw(NamedTuple):
@@ -75,15 +87,15 @@ def _plan(text: str) -> _Plan:
         process, statistic = _configure(spec, point)
         if statistic.applies(process.nobs if process else 0):
             own = {k: v for k, v in point.items() if k != "method"} if spec.independent else None
-            sharing[process and process.model_dump_json(), json.dumps(own)].append((position, statistic))
+            sharing[process and process.model_dump_json(), json.dumps(own)].append(
+                (position, statistic)
+            )
     if not sharing:
         raise InputError("no design point is feasible; ask for fewer breaks or a smaller trim")
     draws, variables = [], {}
     for (text, key), members in sharing.items():
         process = _system(text) if text else None
-        example = (
-            process.simulate(seeds_from(0)) if process else Sample()
-        )
+        example = process.simulate(seeds_from(0)) if process else Sample()
         batches = []
         for rows in group_by(members, lambda member: (type(member[1]), member[1].batch())):
             points, cells = zip(*(members[row] for row in rows), strict=True)

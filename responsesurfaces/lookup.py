@@ -139,7 +139,9 @@ def null_law(design: Design) -> Law:
         tables.check_range(design)
         roots = tables.fitted_roots(design)
         if test == "udmax4":  # noise must not put it below the first of its parts
-            roots = np.maximum(roots, tables.fitted_roots(replace(design, test="lr4", breaks=1, variance_breaks=1)))
+            roots = np.maximum(
+                roots, tables.fitted_roots(replace(design, test="lr4", breaks=1, variance_breaks=1))
+            )
         return with_tails(roots, model.MIDDLE, design.chi_square[1])
     one_break = replace(design, test="supf", breaks=1)
     if test == "seq":

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from mcbreaks._version import __version__
-from mcbreaks.cli import laws, reports, runs
+from mcbreaks.cli import laws, reports, runs, testing
 from mcbreaks.cli.common import EXIT_BAD_INPUT, say
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ app.command()(reports.compare)
 app.command()(reports.fit)
 app.command(context_settings={"ignore_unknown_options": True})(laws.pvalue)  # negative numbers
 app.command()(laws.critical)
+app.command()(testing.test)
 
 
 def _print_version(asked: bool) -> None:

@@ -3,9 +3,14 @@
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from mcbreaks.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EXIT_DAMAGED = 1
 EXIT_BAD_INPUT = 2
@@ -26,6 +31,14 @@ Workers = Annotated[int | None, typer.Option(help="Threads; by default one for e
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
     print(message, file=sys.stderr, flush=True)
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a picture in the format that its name asks for."""
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"cannot tell a picture format from {path}; end it in .png, .pdf or .svg")
+    figure.savefig(path, dpi=150)
+    say(f"Wrote {path}.")
 
 
 def names(options: list[str] | None) -> list[str] | None:

@@ -35,7 +35,13 @@ def pvalue(
 
     if math.isnan(statistic):
         raise InputError("the statistic is NaN; give a number")
-    design: dict[str, Any] = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design: dict[str, Any] = {
+        "q": q,
+        "breaks": breaks,
+        "trim": trim,
+        "nobs": nobs,
+        "weights_level": weights_level,
+    }
     design["variance_breaks"] = variance_breaks
     print(f"{_critical.pvalue(test, statistic, source=source, reps=reps, **design):.4g}")
 
@@ -55,6 +61,12 @@ def critical(
     """Print a critical value, simulating a design that the tables lack."""
     from mcbreaks import _critical
 
-    design: dict[str, Any] = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
+    design: dict[str, Any] = {
+        "q": q,
+        "breaks": breaks,
+        "trim": trim,
+        "nobs": nobs,
+        "weights_level": weights_level,
+    }
     design["variance_breaks"] = variance_breaks
     print(f"{_critical.critical_value(test, level, source=source, reps=reps, **design):.3f}")

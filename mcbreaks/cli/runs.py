@@ -81,9 +81,7 @@ def run(
         say(f"{stop}; what is finished is stored. Resume with:\n  {command}")
         raise typer.Exit(EXIT_STOPPED) from None
     more = f" of the {store.reps:,} it has room for" if store.reps > len(share) else ""
-    say(
-        f"Done in {duration_in_words(time.monotonic() - started)}: {len(share):,} reps{more}."
-    )
+    say(f"Done in {duration_in_words(time.monotonic() - started)}: {len(share):,} reps{more}.")
     print(path)
 
 

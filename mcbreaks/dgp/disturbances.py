@@ -40,7 +40,9 @@ class Errors(Options):
     @model_validator(mode="after")
     def _check(self) -> Self:
         omega = self.garch.omega if self.garch else [1.0]
-        check_regimes(self.breaks, variance=self.variance, correlation=self.correlation, omega=omega)
+        check_regimes(
+            self.breaks, variance=self.variance, correlation=self.correlation, omega=omega
+        )
         if min(self.variance) < 0 or max(map(abs, self.correlation)) > 1:
             raise ValueError("a variance cannot be negative, nor a correlation beyond ±1")
         if any(self.correlation) and self.correlated_with is None:

@@ -17,7 +17,9 @@ def _fractions(values: Any) -> Any:
     try:
         return [float(Fraction(x)) if isinstance(x, str) else x for x in _listed(values)]
     except (ValueError, ZeroDivisionError):
-        raise ValueError(f'give fractions of the sample, such as 0.5 or "1/3", not {values}') from None
+        raise ValueError(
+            f'give fractions of the sample, such as 0.5 or "1/3", not {values}'
+        ) from None
 
 
 def _ordered(fractions: list[float]) -> list[float]:

@@ -64,7 +64,9 @@ class System(Options):
             return list(TopologicalSorter(needs).static_order())
         except CycleError as cycle:
             names = ", ".join(cycle.args[1][1:])
-            raise ValueError(f"{names} need their own present values; give a reduced form") from None
+            raise ValueError(
+                f"{names} need their own present values; give a reduced form"
+            ) from None
 
     def simulate(self, seeds: Seeds) -> Sample:
         """Draw one sample for each replication."""

@@ -20,6 +20,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
 }
 
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "min": min,
+    "max": max,
+    "round": round,
+    "sqrt": math.sqrt,
+}
+
 
 def references(template: Any) -> set[str]:
     """Return the names that a table, a list or a value refers to."""
@@ -54,10 +61,10 @@ def resolve(template: Any, values: Mapping[str, Any], where: str) -> Any:
         return _evaluate(_parse(template), look_up)
     except InputError:
         raise
-    except (SyntaxError, KeyError, ValueError, ArithmeticError, RecursionError):
+    except (SyntaxError, KeyError, TypeError, ValueError, ArithmeticError, RecursionError):
         raise InputError(
             f"{where}: cannot evaluate {template!r}; use numbers, $names of numbers, "
-            "+ - * / ** and brackets"
+            "+ - * / **, min, max, round and sqrt"
         ) from None
 
 
@@ -76,4 +83,8 @@ def _evaluate(node: ast.expr, look_up: Callable[[str], Any]) -> float:
             return _OPERATORS[type(symbol)](_evaluate(operand, look_up))
         case ast.BinOp(left=left, op=symbol, right=right):
             return _OPERATORS[type(symbol)](_evaluate(left, look_up), _evaluate(right, look_up))
+        case ast.IfExp(test=test, body=body, orelse=otherwise):
+            return _evaluate(body if _evaluate(test, look_up) else otherwise, look_up)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _FUNCTIONS[name](*(_evaluate(argument, look_up) for argument in arguments))
     raise ValueError(node)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.hac import long_run_covariance
+from mcbreaks.kernels.hac import NO_PREWHITENING, long_run_covariance
 from mcbreaks.kernels.jit import kernel, leaf, routine
 from mcbreaks.kernels.linalg import (
     back_substitute,
@@ -34,6 +34,9 @@ class Switches(NamedTuple):
     hetero_regressors: bool
 
 
+PLAIN = Switches(False, NO_PREWHITENING, False, True)
+
+
 @kernel
 def estimates(
     data: np.ndarray,
@@ -52,12 +55,13 @@ def estimates(
     size = (edges.shape[1] - 1) * q + fixed
     coefficients, covariance = np.empty((len(edges), size)), np.zeros((len(edges), size, size))
     residuals, scratch = np.empty(data.shape[2]), np.empty((q + 1) * data.shape[2])
+    upper, root = np.empty((q + 1, q + 1)), np.empty((q, q))
     for n in range(len(edges)):
         columns, back, out = data[series[n]], units[series[n]], covariance[n]
         if fixed > 0:
             _partial(columns, back, q, edges[n], switches, for_tests, coefficients[n], out)
             continue
-        _fit_regimes(columns, edges[n], scratch, residuals, coefficients[n], out)
+        _fit_regimes(columns, edges[n], scratch, upper, root, residuals, coefficients[n], out)
         if switches.hac:
             _pure_hac(columns, back, edges[n], residuals, switches, out)
         else:
@@ -65,18 +69,19 @@ def estimates(
     return coefficients, covariance
 
 
-@routine
+@leaf
 def _fit_regimes(
     columns: np.ndarray,
     edges: np.ndarray,
     scratch: np.ndarray,
+    upper: np.ndarray,
+    root: np.ndarray,
     residuals: np.ndarray,
     coefficients: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fit each regime alone, and put (Z_j' Z_j)⁻¹ in its block of ``out``."""
     q = len(columns) - 1
-    upper, root = np.empty((q + 1, q + 1)), np.empty((q, q))
     for regime in range(len(edges) - 1):
         first, stop, at = edges[regime], edges[regime + 1], regime * q
         part = scratch[: (q + 1) * (stop - first)].reshape(q + 1, stop - first)
@@ -99,7 +104,11 @@ def _variance(residuals: np.ndarray, edges: np.ndarray, regime: int, own: bool) 
 
 @routine
 def _pure_white(
-    columns: np.ndarray, edges: np.ndarray, residuals: np.ndarray, switches: Switches, out: np.ndarray
+    columns: np.ndarray,
+    edges: np.ndarray,
+    residuals: np.ndarray,
+    switches: Switches,
+    out: np.ndarray,
 ) -> None:
     q, start, stop = len(columns) - 1, edges[0], edges[-1]
     pooled = np.zeros((q, q))  # (Z'Z / T)⁻¹
@@ -155,7 +164,11 @@ def _partial(
 ) -> None:
     """Make the sandwich in the orthonormal basis of W = QR, where it is well conditioned."""
     size, fixed, start = len(out), len(data) - q - 1, edges[0]
-    columns, upper, solution = partitioned(data, q, edges), np.empty((size + 1, size + 1)), np.empty(size)
+    columns, upper, solution = (
+        partitioned(data, q, edges),
+        np.empty((size + 1, size + 1)),
+        np.empty(size),
+    )
     orthonormalise(columns, size, upper)
     back_substitute(upper, size, solution)
     fixed_last(solution, fixed, coefficients)

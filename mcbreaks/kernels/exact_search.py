@@ -55,6 +55,18 @@ def exact_search(
     return ssr, best_dates
 
 
+@kernel
+def running_ssr(data: np.ndarray) -> np.ndarray:
+    """Return the SSR of the first t + 1 rows by [series, t]; it rises by recursive residuals²."""
+    count, width, nobs = data.shape
+    out, factor, row = np.empty((count, nobs)), np.empty((width, width)), np.empty(width)
+    for n in range(count):
+        factor.fill(0)
+        for t in range(nobs):
+            out[n, t] = _observe(factor, data[n], t, row)
+    return out
+
+
 @leaf
 def _observe(factor: np.ndarray, columns: np.ndarray, t: int, row: np.ndarray) -> float:
     for column in range(len(row)):

@@ -1,7 +1,9 @@
-"""Least-squares break dates when all coefficients break: Bai and Perron (2003a), Section 3.
+"""Break dates when all coefficients break: Bai and Perron (2003a), Section 3.
 
 Time runs forward once. Every open segment takes in the new observation, and then each number of
 breaks takes its best last segment. No table of segments is kept, so memory grows with T.
+
+A segment costs its SSR or, where the variance breaks too, L ln(SSR / L) with L its length.
 
 The lanes of a vector hold eight series of a batch. For a lone series they hold eight start dates.
 """
@@ -12,78 +14,111 @@ import numpy as np
 
 from mcbreaks.kernels.jit import inline, kernel, leaf
 from mcbreaks.kernels.linalg import COLLINEAR, add_row
-from mcbreaks.kernels.simd import LANES, Vec, aligned, get, load, maximum, put, splat, store, where
+from mcbreaks.kernels.simd import (
+    LANES,
+    Vec,
+    aligned,
+    fma,
+    get,
+    largest,
+    log,
+    minimum,
+    put,
+    splat,
+    where,
+)
 
 TIE = 1e-12  # sums of squares this close, relative to their size, are equal: the earliest wins
+SSR, LIKELIHOOD = range(2)  # the costs
 
 
 class Work(NamedTuple):
     """Scratch space. A *group* is one start date of eight series, or eight of one series."""
 
+    cost: int
+    per_group: int  # start dates
+    mean_only: bool
     rows: np.ndarray  # [time, column, lane]
     row: np.ndarray  # [column, lane]
     factors: np.ndarray  # [group, column, column, lane]
     starts: np.ndarray  # [group, lane]: the dates, as floats
-    ssr: np.ndarray  # [group, lane]: of the open segments
+    open: np.ndarray  # [cost, group, lane]: of the open segments
+    means: np.ndarray  # [group, lane]: instead of the factors, where a mean is all that breaks
+    inverse_length: np.ndarray  # [rows since the group's first start, lane]
     ends: np.ndarray  # [2, time, lane]: of the first and of the last segment
-    value: np.ndarray  # [breaks, group, lane]: the least SSR up to a date
+    value: np.ndarray  # [breaks, group, lane]: the least cost up to a date
     previous: np.ndarray  # [breaks, group, lane]: the last break in that partition
     found: np.ndarray  # [2, lane]: a value and its date
 
 
-def global_search(data: np.ndarray, min_size: int, max_breaks: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least SSR by [series, m] and its dates by [series, m, :m], for m up to M.
+def global_search(
+    data: np.ndarray, min_size: int, max_breaks: int, cost: int = SSR
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least cost by [series, m] and its dates by [series, m, :m], for m up to M.
 
-    ``data`` is [series, column, time], with regressors of unit norm and y last.
+    ``data`` is [series, column, time], with regressors of unit norm, and y last.
     """
     count, width, nobs = data.shape
     per_group = LANES if count < 3 else 1
     groups = nobs // per_group + 1
+
+    def vectors(*shape: int) -> np.ndarray:
+        return aligned((*shape, LANES), np.float64)
+
     work = Work(
-        rows=aligned((nobs, width, LANES), np.float64),
-        row=aligned((width, LANES), np.float64),
-        factors=aligned((groups if max_breaks > 1 else 1, width, width, LANES), np.float64),
-        starts=aligned((groups, LANES), np.float64),
-        ssr=aligned((groups, LANES), np.float64),
+        cost=cost,
+        per_group=per_group,
+        mean_only=width == 2 and bool((data[:, 0, 1:] == data[:, 0, :-1]).all()),
+        rows=vectors(nobs, width),
+        row=vectors(width),
+        factors=vectors(groups if max_breaks > 1 else 1, width, width),
+        starts=vectors(groups),
+        open=vectors(2, groups),
+        means=vectors(groups),
+        inverse_length=vectors(nobs + 1),
         ends=aligned((2, nobs + LANES, LANES), np.float64, 0),
-        value=aligned((max_breaks + 1, groups, LANES), np.float64),
-        previous=aligned((max_breaks + 1, groups, LANES), np.float64),
-        found=aligned((2, LANES), np.float64),
+        value=vectors(max_breaks, groups),
+        previous=vectors(max_breaks, groups),
+        found=vectors(2),
     )
-    work.starts[:] = per_group * np.arange(groups)[:, None] + np.arange(LANES) % per_group
-    ssr = np.empty((count, max_breaks + 1))
+    offsets = np.arange(LANES) % per_group
+    work.starts[:] = per_group * np.arange(groups)[:, None] + offsets
+    length = np.arange(nobs + 1)[:, None] - offsets
+    work.inverse_length[:] = (length > 0) / np.maximum(length, 1)
+    least = np.empty((count, max_breaks + 1))
     dates = np.zeros((count, max_breaks + 1, max_breaks), np.int64)
-    _search(data, min_size, per_group, work, ssr, dates)
-    return ssr, dates
+    _search(data, min_size, work, least, dates)
+    return least, dates
 
 
 @kernel
-def _search(
-    data: np.ndarray, size: int, per_group: int, work: Work, ssr: np.ndarray, dates: np.ndarray
-) -> None:
+def _search(data: np.ndarray, size: int, work: Work, least: np.ndarray, dates: np.ndarray) -> None:
     count, width, nobs = data.shape
-    layers, together = ssr.shape[1] - 1, LANES // per_group
-    value = work.value.reshape(layers + 1, -1)  # [breaks, date * together + series]
-    previous, open_ssr = work.previous.reshape(layers + 1, -1), work.ssr.reshape(-1)
+    layers, together = len(work.value), LANES // work.per_group
+    value = work.value.reshape(layers, -1)  # [breaks, date * together + series]
+    previous, last_ssr = work.previous.reshape(layers, -1), work.open[SSR].reshape(-1)
     for first in range(0, count, together):
         for lane in range(LANES):
             series = data[min(first + lane % together, count - 1)]
             for column in range(width):
                 for t in range(nobs):
-                    work.rows[t, column, lane] = series[column, t]
+                    put(work.rows, (t, column, lane), get(series, (column, t)))
         _end_segments(work, width)
-        value.fill(np.inf)
-        _forward(work, value, previous, size, per_group, layers)
+        _forward(work, value, previous, size)
         for t in range(nobs + 1):
             for lane in range(together):
-                open_ssr[t * together + lane] = work.ends[1, t, lane]
+                put(last_ssr, t * together + lane, get(work.ends, (1, t, lane)))
+        _likelihoods(work, nobs, size, nobs - size)
         for breaks in range(layers + 1):
             if breaks > 0:
-                _best_start(work, breaks - 1, breaks * size, nobs - size, per_group)
+                _best_start(work, breaks, breaks * size, nobs - size)
+            else:
+                put(work.found, 0, _first_cost(work, nobs))
             for lane in range(min(together, count - first)):
-                least = work.found[0, lane] if breaks > 0 else work.ends[0, nobs, lane]
-                perfect = least <= COLLINEAR * work.ends[0, nobs, lane]
-                ssr[first + lane, breaks] = 0 if perfect else least
+                perfect = (
+                    work.cost == SSR and work.found[0, lane] <= COLLINEAR * work.ends[0, nobs, lane]
+                )
+                least[first + lane, breaks] = 0 if perfect else work.found[0, lane]
                 date = int(work.found[1, lane])
                 for k in range(breaks - 1, -1, -1):
                     dates[first + lane, breaks, k] = date
@@ -111,32 +146,58 @@ def _clear(factor: np.ndarray, width: int) -> None:
 
 
 @leaf
-def _forward(
-    work: Work, value: np.ndarray, previous: np.ndarray, size: int, per_group: int, layers: int
-) -> None:
+def _forward(work: Work, value: np.ndarray, previous: np.ndarray, size: int) -> None:
     """Fill ``value`` for every date at which a break can lie."""
-    nobs, width, _ = work.rows.shape
-    together, first, last = LANES // per_group, size // per_group, (nobs - 2 * size) // per_group
+    (nobs, width, _), layers, per_group = work.rows.shape, len(value), work.per_group
+    first, last = size // per_group, (nobs - 2 * size) // per_group
     for group in range(first, last + 1 if layers > 1 else 0):
-        _clear(work.factors[group], width)
-    for date in range(size, nobs - size + 1):
-        for lane in range(together):
-            value[0, date * together + lane] = work.ends[0, date, lane]
-        if layers == 1:
-            continue
-        stop = min((date - 1) // per_group, last) + 1
-        # Literal widths let the compiler unroll the commonest models.
-        if width == 2:
-            _take_in(work, date - 1, first, stop, 2)
-        elif width == 3:
-            _take_in(work, date - 1, first, stop, 3)
+        if work.mean_only:
+            put(work.means, group, 0.0)
+            put(work.open, (SSR, group), 0.0)
         else:
-            _take_in(work, date - 1, first, stop, width)
-        for breaks in range(1, min(layers, date // size)):
-            _best_start(work, breaks - 1, breaks * size, date - size, per_group)
-            for lane in range(together):
-                value[breaks, date * together + lane] = work.found[0, lane]
-                previous[breaks, date * together + lane] = work.found[1, lane]
+            _clear(work.factors[group], width)
+    for breaks in range(layers if per_group > 1 else 0):  # a group can hold infeasible dates
+        for group in range(len(work.starts)):
+            put(work.value, (breaks, group), np.inf)
+    for date in range(size, nobs - size + 1):
+        if layers > 1:
+            stop = min((date - 1) // per_group, last) + 1
+            if work.mean_only:
+                _take_in_mean(work, date - 1, first, stop)
+            elif width == 2:  # literal widths let the compiler unroll the commonest models
+                _take_in(work, date - 1, first, stop, 2)
+            elif width == 3:
+                _take_in(work, date - 1, first, stop, 3)
+            else:
+                _take_in(work, date - 1, first, stop, width)
+            _likelihoods(work, date, size, date - size)
+        for breaks in range(min(layers, date // size)):
+            if breaks > 0:
+                _best_start(work, breaks, breaks * size, date - size)
+            else:
+                put(work.found, 0, _first_cost(work, date))
+            if per_group == 1:
+                put(work.value, (breaks, date), get(work.found, 0))
+                put(work.previous, (breaks, date), get(work.found, 1))
+            else:
+                value[breaks, date], previous[breaks, date] = work.found[0, 0], work.found[1, 0]
+
+
+@inline
+def _first_cost(work: Work, date: int) -> Vec:
+    ssr = get(work.ends, (0, date))
+    return ssr if work.cost == SSR else float(date) * log(ssr * (1 / date))
+
+
+@inline
+def _likelihoods(work: Work, date: int, earliest: int, latest: int) -> None:
+    """Turn the SSR of the segments that end at a date into their likelihood costs."""
+    if work.cost == SSR or latest < earliest:
+        return
+    for group in range(earliest // work.per_group, latest // work.per_group + 1):
+        inverse = get(work.inverse_length, date - work.per_group * group)
+        logarithm = log(get(work.open, (SSR, group)) * inverse)
+        put(work.open, (LIKELIHOOD, group), (float(date) - get(work.starts, group)) * logarithm)
 
 
 @inline
@@ -145,35 +206,51 @@ def _take_in(work: Work, t: int, first: int, stop: int, width: int) -> None:
     for group in range(first, stop):
         for column in range(width):
             put(work.row, column, get(work.rows, (t, column)))
-        weight = where(load(work.starts, group) > float(t), splat(0.0), 1.0)
-        store(work.ssr, group, add_row(work.factors[np.uint64(group)], work.row, weight, width))
+        weight = where(get(work.starts, group) > float(t), splat(0.0), 1.0)
+        put(
+            work.open,
+            (SSR, group),
+            add_row(work.factors[np.uint64(group)], work.row, weight, width),
+        )
 
 
 @inline
-def _best_start(work: Work, layer: int, earliest: int, latest: int, per_group: int) -> None:
-    """Put the least of value + ssr over a range of starts, and that start, in ``work.found``."""
-    noise = COLLINEAR * get(work.ends, (0, len(work.rows)))
-    last = latest // per_group
-    surplus, date = splat(-np.inf), splat(float(earliest))  # negated, so that a maximum serves
-    for group in range(earliest // per_group, last):
-        candidate = (0.0 - load(work.ssr, group)) - load(work.value, (layer, group))
-        date = where(_beats(candidate, surplus, noise), load(work.starts, group), date)
-        surplus = maximum(candidate, surplus)
-    candidate = (0.0 - load(work.ssr, last)) - load(work.value, (layer, last))
-    candidate = where(load(work.starts, last) > float(latest), splat(-np.inf), candidate)
-    store(work.found, 1, where(_beats(candidate, surplus, noise), load(work.starts, last), date))
-    store(work.found, 0, 0.0 - maximum(candidate, surplus))
-    if per_group > 1:
-        found, margin = work.found, COLLINEAR * work.ends[0, len(work.rows), 0]
-        for lane in range(1, LANES):
-            better = _beats(-found[0, lane], -found[0, 0], margin)
-            tied = not _beats(-found[0, 0], -found[0, lane], margin) and found[0, lane] < np.inf
-            if better or (tied and found[1, lane] < found[1, 0]):
-                found[1, 0] = found[1, lane]
-            found[0, 0] = min(found[0, 0], found[0, lane])
+def _take_in_mean(work: Work, t: int, first: int, stop: int) -> None:
+    """Do as `_take_in` does, by Welford's update, which needs no division."""
+    y = get(work.rows, (t, 1))
+    for group in range(first, stop):
+        inverse, mean = (
+            get(work.inverse_length, t + 1 - work.per_group * group),
+            get(work.means, group),
+        )
+        surprise = y - mean
+        mean = fma(surprise, inverse, mean)
+        put(work.means, group, mean)
+        put(
+            work.open,
+            (SSR, group),
+            where(inverse > 0.0, fma(surprise, y - mean, get(work.open, (SSR, group))), 0.0),
+        )
 
 
 @inline
-def _beats(candidate: Vec, best: Vec, noise: Vec) -> Vec:
-    """Compare negated sums of squares, giving a tie to the holder."""
-    return candidate * (1 + TIE) - noise > best
+def _best_start(work: Work, breaks: int, earliest: int, latest: int) -> None:
+    """Put the least total cost over a range of last breaks, and that break, in ``work.found``."""
+    costs, before = work.open[work.cost], work.value[breaks - 1]
+    noise = get(work.ends, (0, len(work.rows))) * COLLINEAR
+    # Likelihood costs can be negative, so they take an absolute margin.
+    scale, noise = (1 + TIE, noise) if work.cost == SSR else (1.0, splat(1e-9))
+    least, date, last = splat(np.inf), splat(float(earliest)), latest // work.per_group
+    for group in range(earliest // work.per_group, last):
+        candidate = get(costs, group) + get(before, group)
+        date = where(least > fma(candidate, scale, noise), get(work.starts, group), date)
+        least = minimum(candidate, least)
+    candidate = get(costs, last) + get(before, last)
+    candidate = where(get(work.starts, last) > float(latest), splat(np.inf), candidate)
+    put(work.found, 1, where(least > fma(candidate, scale, noise), get(work.starts, last), date))
+    put(work.found, 0, minimum(candidate, least))
+    if work.per_group > 1:  # the lanes are rivals
+        least = splat(-largest(0.0 - get(work.found, 0)))
+        tied = fma(least, scale, noise) >= get(work.found, 0)
+        work.found[1, 0] = -largest(where(tied, 0.0 - get(work.found, 1), -np.inf))
+        put(work.found, 0, least)

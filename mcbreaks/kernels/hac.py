@@ -7,7 +7,6 @@ import numpy as np
 
 from mcbreaks.kernels.jit import kernel, routine
 from mcbreaks.kernels.linalg import (
-    add_scaled,
     back_substitute,
     copy,
     dot,
@@ -37,16 +36,25 @@ def bandwidth(series: np.ndarray) -> float:
 
 
 @routine
+def _weights_by_age(nobs: int, width: float) -> np.ndarray:
+    """Return κ(lag / width) at ``[nobs - lag]``. Sines come from rotations, at a tenth the cost."""
+    weights, step = np.zeros(nobs), 6 * np.pi / (5 * width)
+    turn, point = complex(np.cos(step), np.sin(step)), complex(1, 0)
+    for lag in range(1, nobs if width > 0 else 1):
+        w, point = step * lag, point * turn
+        series = 1 - w**2 / 10 + w**4 / 280  # the closed form cancels near zero
+        weights[nobs - lag] = 3 * (point.imag / w - point.real) / w**2 if w > 0.03 else series
+    return weights
+
+
+@routine
 def smoothed_covariance(series: np.ndarray, width: float) -> np.ndarray:
     """Return Σ κ(|s − t| / width) v_s v_t' / (n − d), over all lags."""
     dims, nobs = series.shape
-    lagged = np.zeros((dims, nobs))  # Σ over positive lags of κ v_{t - lag}
-    step = 6 * np.pi / (5 * width)
-    for lag in range(1, nobs if width > 0 else 1):
-        w = step * lag
-        weight = 3 * (np.sin(w) / w - np.cos(w)) / w**2 if w > 1e-3 else 1 - w * w / 10
-        for column in range(dims):
-            add_scaled(lagged[column, lag:], weight, series[column])
+    weights, lagged = _weights_by_age(nobs, width), np.zeros((dims, nobs))
+    for column in range(dims):
+        for t in range(1, nobs):
+            lagged[column, t] = dot(weights[nobs - t :], series[column])
     out = np.empty((dims, dims))
     for a in range(dims):
         for b in range(a + 1):
@@ -83,3 +91,24 @@ def long_run_covariance(scores: np.ndarray, units: np.ndarray, prewhitening: int
             slopes[a, b] = (a == b) - slopes[a, b]
     white = smoothed_covariance(innovations, bandwidth(multiply(units, innovations)))
     return sandwich(inverse(slopes), white)
+
+
+@kernel
+def hybrid_covariance(
+    null: np.ndarray, alternative: np.ndarray, units: np.ndarray, spans: np.ndarray
+) -> np.ndarray:
+    """Return the HAC matrix of ``null``, with the bandwidth of ``alternative``: Kejriwal (2009).
+
+    Both are by [job, column, time], and each job uses the rows of its span.
+    """
+    dims = null.shape[1]
+    out = np.empty((len(spans), dims, dims))
+    for n in range(len(spans)):
+        pair = np.empty((2, dims, spans[n, 1] - spans[n, 0]))
+        for column in range(dims):
+            copy(pair[0, column], null[n, column, spans[n, 0] :])
+            copy(pair[1, column], alternative[n, column, spans[n, 0] :])
+        omega = smoothed_covariance(pair[0], bandwidth(multiply(units[n], pair[1])))
+        for column in range(dims):
+            copy(out[n, column], omega[column])
+    return out

@@ -2,13 +2,15 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+from numba.core import event
 
 from mcbreaks._cache import cache_dir
 
@@ -43,6 +45,23 @@ def inline(function: Function) -> Function:
     """Compile a small leaf into its callers, so that vectors stay in registers."""
     options = _OPTIONS | _INTERNAL
     return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+
+
+@contextmanager
+def announce_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call ``announce`` once, if a kernel turns out not to be in the cache."""
+    once = cache(announce)
+
+    class Listener(event.Listener):
+        def on_start(self, compilation: Any) -> None:
+            if compilation.data["dispatcher"].py_func.__module__.startswith("mcbreaks"):
+                once()
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @cache

@@ -5,6 +5,8 @@ A job names a series and its ``edges``: the first row, the break dates, and the 
 come regime by regime, with the fixed ones last.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcbreaks.kernels.jit import kernel, leaf, routine
@@ -16,12 +18,16 @@ def standardise(data: np.ndarray, q: int) -> np.ndarray:
     """Condition the data in place, in ways that change no break date and no test.
 
     The breaking regressors become orthonormal, y becomes its residual on them, and the fixed
-    regressors get unit norm. Returns R by [series, column, column], with old = R' new.
+    regressors get unit norm. Returns R by [series, column, column], with old = R' new. A series
+    that has exploded becomes all zeros.
     """
     count, width, nobs = data.shape
     units = np.zeros((count, width, width))
     columns, upper = np.empty((q + 1, nobs)), np.empty((q + 1, q + 1))
     for n in range(count):
+        for j in range(width):
+            if not dot(data[n, j], data[n, j]) < 1e200:  # it fails alone, and steers no search
+                data[n].fill(0)
         for j in range(q + 1):
             copy(columns[j], data[n, j if j < q else -1])
         orthonormalise(columns, q, upper)
@@ -59,22 +65,28 @@ def fixed_last(solution: np.ndarray, fixed: int, out: np.ndarray) -> None:
         out[j - fixed] = solution[j]
 
 
-@kernel
-def least_squares(
-    data: np.ndarray, q: int, series: np.ndarray, edges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each job's coefficients, and its residuals over all rows of the data.
+class LeastSquares(NamedTuple):
+    """Fits by job."""
 
-    A regressor that the others explain gets the coefficient 0.
-    """
+    coefficients: np.ndarray  # 0 for a regressor that the others explain
+    residuals: np.ndarray  # over all rows of the data, and 0 outside the job's
+    rank: np.ndarray
+
+
+@kernel
+def least_squares(data: np.ndarray, q: int, series: np.ndarray, edges: np.ndarray) -> LeastSquares:
+    """Fit each job."""
     fixed = data.shape[1] - q - 1
     size = (edges.shape[1] - 1) * q + fixed
     coefficients, residuals = np.empty((len(edges), size)), np.zeros((len(edges), data.shape[2]))
     upper, solution = np.empty((size + 1, size + 1)), np.empty(size)
+    rank = np.zeros(len(edges), np.int64)
     for n in range(len(edges)):
         columns = partitioned(data[series[n]], q, edges[n])
         orthonormalise(columns, size, upper)
         back_substitute(upper, size, solution)
         fixed_last(solution, fixed, coefficients[n])
         copy(residuals[n, edges[n, 0] : edges[n, -1]], columns[-1])
-    return coefficients, residuals
+        for j in range(size):
+            rank[n] += upper[j, j] > 0
+    return LeastSquares(coefficients, residuals, rank)

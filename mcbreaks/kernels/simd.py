@@ -169,6 +169,14 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    """Return the smaller in each lane, and ``b`` where ``a`` is NaN."""
+    return _lanewise(
+        lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), (a, b)
+    )
+
+
+@intrinsic
 def maximum_nonnegative(typing: Any, a: Any, b: Any) -> Any:
     """Return the larger of non-negative floats, compared as integers to spare the FMA units."""
 
@@ -178,6 +186,38 @@ def maximum_nonnegative(typing: Any, a: Any, b: Any) -> Any:
         return builder.bitcast(builder.select(builder.icmp_signed(">", *pair), *pair), x.type)
 
     return _lanewise(build, (a, b))
+
+
+@intrinsic
+def sqrt(typing: Any, a: Any) -> Any:
+    """Return the square root of each lane."""
+    return _lanewise(lambda builder, x: _call(builder, "sqrt", x), (a,))
+
+
+@intrinsic
+def log(typing: Any, a: Any) -> Any:
+    """Return the logarithm of positive float64 lanes, to 1e-13; zero gives about -709."""
+
+    def build(builder: Any, x: Any) -> Any:
+        def constant(value: float) -> Any:
+            return ir.Constant(x.type, [value] * LANES)
+
+        def word(value: int) -> Any:
+            return ir.Constant(ir.VectorType(ir.IntType(64), LANES), [value] * LANES)
+
+        # x = 2^e m with m between √½ and √2, and ln m = 2 atanh((m − 1) / (m + 1)).
+        raw = builder.bitcast(x, word(0).type)
+        exponent = builder.ashr(builder.sub(raw, word(0x3FE6A09E667F3BCD)), word(52))
+        m = builder.bitcast(builder.sub(raw, builder.shl(exponent, word(52))), x.type)
+        s = builder.fdiv(builder.fsub(m, constant(1)), builder.fadd(m, constant(1)))
+        series, square = constant(2 / 15), builder.fmul(s, s)
+        for power in range(13, 0, -2):
+            series = _call(builder, "fmuladd", series, square, constant(2 / power))
+        small = builder.trunc(exponent, ir.VectorType(ir.IntType(32), LANES))
+        whole = builder.fmul(builder.sitofp(small, x.type), constant(math.log(2)))
+        return _call(builder, "fmuladd", series, s, whole)
+
+    return _lanewise(build, (a,))
 
 
 @intrinsic

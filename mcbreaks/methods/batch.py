@@ -12,6 +12,7 @@ from mcbreaks.kernels.global_search import global_search
 from mcbreaks.kernels.regimes import least_squares, standardise
 
 MAX_PARTITIONS = 10**9  # for the exact search; a minute or so
+QUICK_PARTITIONS = 20_000_000
 _MAX_ITERATIONS = 100
 
 
@@ -37,8 +38,6 @@ class Batch:
         self.raw, self.q = raw, q
         self.count, self.nobs, self.p = len(raw), raw.shape[2], raw.shape[1] - q - 1
         self.data = np.array(raw, float, order="C")
-        # An explosive sample must fail alone, and no NaN may steer a search.
-        self.data[~(abs(self.data).max(axis=(1, 2)) < 1e100)] = 0
         self.units = standardise(self.data, q)
         self.all = np.arange(self.count)
 
@@ -60,7 +59,7 @@ class Batch:
 
     def fit(self, dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return coefficients in the user's units by [series, regime, q + p], and residuals."""
-        coefficients, residuals = least_squares(self.data, self.q, self.all, self.edges(dates))
+        coefficients, residuals, _ = least_squares(self.data, self.q, self.all, self.edges(dates))
         return self.in_units(coefficients), residuals
 
     def in_units(self, coefficients: np.ndarray) -> np.ndarray:
@@ -109,6 +108,30 @@ class Batch:
         ssr, dates = exact_search(self.data, self.q, self.all, spans, min_size, breaks)
         return ssr[:, 1], dates
 
+    def best_dates(self, min_size: int, breaks: int) -> np.ndarray:
+        """Return least-squares dates: by the exact search where that is quick, else iterated."""
+        if breaks == 0:
+            return np.zeros((self.count, 0), np.int64)
+        exact = count_partitions(self.nobs, min_size, breaks) <= QUICK_PARTITIONS
+        return self.place(min_size, breaks, exact=exact)[1]
+
+    def collinear(self, first: int, stop: int) -> int | None:
+        """Return the first breaking regressor that some rows of the first series cannot identify."""
+        pivots = np.diag(Batch(self.data[:1, : self.q + 1, first:stop], self.q).units[0])
+        return next((n for n in range(self.q) if pivots[n] < 1e-12), None)
+
+    def long_regimes(self, dates: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the series and the span of each regime that has at least ``least`` rows."""
+        edges = self.edges(dates)
+        series, regimes = np.nonzero(np.diff(edges) >= least)
+        return series.copy(), np.column_stack([edges[series, regimes], edges[series, regimes + 1]])
+
+    def largest(self, series: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return each series' largest defined value, or NaN."""
+        out = np.full(self.count, np.nan)
+        np.fmax.at(out, series, values)
+        return out
+
     def _iterate(self, min_size: int, breaks: int) -> tuple[np.ndarray, np.ndarray]:
         """Alternate between the dates and the fixed coefficients: Bai and Perron (2003a), 3.4."""
         q, p, data = self.q, self.p, self.data
@@ -124,7 +147,7 @@ class Batch:
             reduced[:, -1] -= (beta[..., None] * data[moving, q:-1]).sum(axis=1)
             standardise(reduced, q)
             new = global_search(reduced, min_size, breaks)[1][:, breaks]
-            coefficients, residuals = least_squares(data, q, moving, self.edges(new))
+            coefficients, residuals, _ = least_squares(data, q, moving, self.edges(new))
             moved = (new != dates[moving]).any(axis=1)
             ssr[moving], dates[moving] = (residuals**2).sum(axis=1), new
             moving, beta = moving[moved], coefficients[moved, -p:]

@@ -1,5 +1,6 @@
 """Checking a user's data, before any kernel sees it."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ class Timeline:
     def regimes(self, dates: Sequence[int]) -> list[tuple[str, str]]:
         """Return each regime's first and last label."""
         edges = [self.lost, *dates, len(self.index)]
-        return [(self.label(a + 1), self.label(b)) for a, b in zip(edges, edges[1:], strict=False)]
+        return [(self.label(a + 1), self.label(b)) for a, b in itertools.pairwise(edges)]
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,22 @@ class Regression:
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
     """Check a whole number."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
 
 
 def fraction(name: str, value: Any, most: float = 1.0, *, closed: bool = False) -> float:
     """Check a number above 0 and below ``most``, or up to it if ``closed``."""
-    if not isinstance(value, Real) or not 0 < float(value) <= most or (value == most and not closed):
+    if (
+        not isinstance(value, Real)
+        or not 0 < float(value) <= most
+        or (value == most and not closed)
+    ):
         raise InputError(f"{name} must lie between 0 and {most:g}, not {value!r}")
     return float(value)
 
@@ -99,7 +108,9 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
         if len(index) > 1 and index.is_monotonic_decreasing and not index.is_monotonic_increasing:
             raise InputError("the index of y runs newest first; put it in order with sort_index()")
         if not is_numeric(index) and not (index.is_monotonic_increasing and index.is_unique):
-            raise InputError("the dates of y repeat or are out of order; sort them, and keep one of each")
+            raise InputError(
+                "the dates of y repeat or are out of order; sort them, and keep one of each"
+            )
     columns = read_columns(y, "y", y, index)
     if len(columns) != 1:
         raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
@@ -122,13 +133,19 @@ def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
             raise InputError(f"{role} and y have different indexes; align them first")
         named = [(str(name), column) for name, column in table.items()]
     else:
-        values = table.astype(float).filled(np.nan) if np.ma.isMaskedArray(table) else np.asarray(table)
+        values = (
+            table.astype(float).filled(np.nan) if np.ma.isMaskedArray(table) else np.asarray(table)
+        )
         if values.ndim not in (1, 2):
-            raise InputError(f"{role} must have one row for each date, not the shape {values.shape}")
+            raise InputError(
+                f"{role} must have one row for each date, not the shape {values.shape}"
+            )
         values = values.reshape(len(values), -1).T
         named = [(role + (str(n) if len(values) > 1 else ""), x) for n, x in enumerate(values, 1)]
     if len(named[0][1]) != len(index):
-        raise InputError(f"{role} has {len(named[0][1])} rows and y has {len(index)}; make them equal")
+        raise InputError(
+            f"{role} has {len(named[0][1])} rows and y has {len(index)}; make them equal"
+        )
     if len(named) > MAX_REGRESSORS:
         raise InputError(f"{role} has {len(named)} columns, and the limit is {MAX_REGRESSORS}")
     labelled = isinstance(y, pd.Series | pd.DataFrame)
@@ -177,13 +194,17 @@ def regression(
     check_rank(z + x, lags)
     batch = Batch.of([column[lags:] for _, column in (*z, *x, (name, values))], len(z))
     names = [name for name, _ in z + x]
-    return Regression(batch, name, names, Timeline(index, lags), [first_lag + n for n in range(lags)])
+    return Regression(
+        batch, name, names, Timeline(index, lags), [first_lag + n for n in range(lags)]
+    )
 
 
 def check_rank(columns: Columns, lost: int) -> None:
     """Refuse regressors that are collinear over the whole sample, naming the first."""
     if (nobs := len(columns[0][1]) - lost) <= len(columns):
-        raise InputError(f"T = {max(nobs, 0)} is too few rows for {len(columns)} regressors; add data")
+        raise InputError(
+            f"T = {max(nobs, 0)} is too few rows for {len(columns)} regressors; add data"
+        )
     together = Batch.of([*(column[lost:] for _, column in columns), np.zeros(nobs)], len(columns))
     for n, (name, column) in enumerate(columns):
         if not together.units[0, n, n] > 1e-11 * np.linalg.norm(column[lost:]):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from mcbreaks.kernels.covariance import Switches, estimates
-from mcbreaks.methods.batch import Batch
 from mcbreaks.methods.drawing import draw_regimes
 from mcbreaks.methods.inputs import Regression
 from mcbreaks.methods.results import Result, columns, figure
@@ -56,7 +55,10 @@ class RegimeFit(Result):
         lengths = np.diff([timeline.lost, *self.breaks, len(timeline.index)])
         for n, (ends, length) in enumerate(zip(self.regimes, lengths, strict=True)):
             pairs = zip(self.coefficients.iloc[n], self.std_errors.iloc[n], strict=True)
-            cells = [f"{figure(x, '.6g' if abs(x) >= 100 else '#.4g')} ({figure(se, '#.3g')})" for x, se in pairs]
+            cells = [
+                f"{figure(x, '.6g' if abs(x) >= 100 else '#.4g')} ({figure(se, '#.3g')})"
+                for x, se in pairs
+            ]
             rows.append([str(n + 1), *ends, str(length), *cells])
         lines = ["Regimes (standard errors in brackets)", *columns(rows, 3)]
         if self.intervals:
@@ -70,12 +72,16 @@ class RegimeFit(Result):
     def _content(self) -> dict[str, Any]:
         tables = {name: getattr(self, name).to_numpy() for name in ("coefficients", "std_errors")}
         plain = ("breaks", "regimes", "intervals", "real_intervals", "coverage", "notes")
-        return {"regressors": self._model.regressors, **tables} | {k: getattr(self, k) for k in plain}
+        return {"regressors": self._model.regressors, **tables} | {
+            k: getattr(self, k) for k in plain
+        }
 
     def plot(self) -> "Figure":
         model, y = self._model, self._model.batch.raw[0, -1]
         fitted = y - self.residuals
-        return draw_regimes(model.name, model.timeline, y, fitted, self.breaks, intervals=self.intervals)
+        return draw_regimes(
+            model.name, model.timeline, y, fitted, self.breaks, intervals=self.intervals
+        )
 
 
 def fit_regimes(
@@ -86,20 +92,45 @@ def fit_regimes(
     coverage: float | None = None,
 ) -> RegimeFit:
     """Fit a user's regression at dates among the rows used."""
+    batch, edges = model.batch, model.batch.edges(dates[None])
+    standard, covariance = estimates(
+        batch.data, batch.units, batch.q, batch.all, edges, switches, False
+    )
+    return label_fit(model, dates, standard, covariance[0], intervals, coverage)
+
+
+def label_fit(
+    model: Regression,
+    dates: np.ndarray,
+    standard: np.ndarray,
+    covariance: np.ndarray,
+    intervals: list[tuple[float, float] | str] | None = None,
+    coverage: float | None = None,
+) -> RegimeFit:
+    """Put a kernel's coefficients and their covariance into the user's units and labels."""
     batch, timeline, edges = model.batch, model.timeline, model.batch.edges(dates[None])
     q, p, regimes = batch.q, batch.p, len(dates) + 1
-    standard, covariance = estimates(batch.data, batch.units, q, batch.all, edges, switches, False)
     coefficients, errors = batch.in_units(standard)[0], np.empty((regimes, q + p))
     back, breaks = np.linalg.inv(batch.units[0, :-1, :-1]), timeline.dates(dates)
     notes = []
     for n, (first, stop) in enumerate(zip(edges[0], edges[0, 1:], strict=False)):
         own = [*range(n * q, (n + 1) * q), *range(regimes * q, regimes * q + p)]
-        errors[n] = np.sqrt(abs(np.diag(back @ covariance[0][np.ix_(own, own)] @ back.T)))
-        if name := collinear_regressor(model, first, stop):
+        errors[n] = np.sqrt(abs(np.diag(back @ covariance[np.ix_(own, own)] @ back.T)))
+        if (column := batch.collinear(first, stop)) is not None:
+            name = model.regressors[column]
             coefficients[n, :q] = np.nan
-            notes.append(f"In regime {n + 1}, {name} is zero or collinear; consider making it fixed.")
-    real = [None if isinstance(x, str) else (x[0] + timeline.lost, x[1] + timeline.lost) for x in intervals or []]
-    notes += [f"Break {n} has no interval: {x}." for n, x in enumerate(intervals or [], 1) if isinstance(x, str)]
+            notes.append(
+                f"In regime {n + 1}, {name} is zero or collinear; consider making it fixed."
+            )
+    real = [
+        None if isinstance(x, str) else (x[0] + timeline.lost, x[1] + timeline.lost)
+        for x in intervals or []
+    ]
+    notes += [
+        f"Break {n} has no interval: {x}."
+        for n, x in enumerate(intervals or [], 1)
+        if isinstance(x, str)
+    ]
     labels = {"index": pd.RangeIndex(1, regimes + 1, name="regime"), "columns": model.regressors}
     return RegimeFit(
         breaks=breaks,
@@ -113,10 +144,3 @@ def fit_regimes(
         notes=notes,
         _model=model,
     )
-
-
-def collinear_regressor(model: Regression, first: int, stop: int) -> str | None:
-    """Name the first breaking regressor that some rows cannot identify."""
-    q = model.batch.q
-    pivots = np.diag(Batch(model.batch.data[:, : q + 1, first:stop], q).units[0])[:q]
-    return next((name for name, x in zip(model.regressors, pivots, strict=False) if x < 1e-12), None)

@@ -138,7 +138,9 @@ def probability(value: float | None) -> str:
 def tests_table(tests: dict[str, Test]) -> list[str]:
     """Lay out tests, with each distinct note once underneath."""
     drawn = any(test.bootstrap_pvalue is not None for test in tests.values())
-    notes = {text: f"({n})" for n, text in enumerate({t.note: 0 for t in tests.values() if t.note}, 1)}
+    notes = {
+        text: f"({n})" for n, text in enumerate({t.note: 0 for t in tests.values() if t.note}, 1)
+    }
     levels = (0.1, 0.05, 0.01)
     rows = [["test", "statistic", "p-value", *["bootstrap"] * drawn, "10%", "5%", "1%", ""]]
     for name, test in tests.items():

@@ -13,6 +13,8 @@ from mcbreaks._sample import MAX_LAG, Sample, Seeds, split_lag
 from mcbreaks.errors import InputError
 from mcbreaks.methods.batch import Batch, bic_lags
 from mcbreaks.methods.bootstrap import MAX_DRAWS
+from mcbreaks.methods.inputs import regime_size
+from responsesurfaces.design import min_size
 
 Evaluate = Callable[[Sample, Seeds], dict[str, np.ndarray]]  # each output by [cell, replication]
 Cell = TypeVar("Cell")
@@ -102,6 +104,10 @@ class RegressionStatistic(Statistic):
         ones = np.ones(sample.nobs)
         return Batch.of([ones if x == "const" else sample.column(x) for x in (*terms, self.y)], q)
 
+    def regime_size(self, batch: Batch) -> int:
+        """Return h, the least number of rows in a regime."""
+        return regime_size(self.trim, batch.nobs, batch.q)
+
     def lag_columns(self) -> dict[int, int]:
         """Return the lag of y that each such regressor is, by its position."""
         terms = map(split_lag, self.terms(self.lags)[0])
@@ -115,6 +121,11 @@ class LagChoosingStatistic(RegressionStatistic):
 
     def outputs(self) -> dict[str, str]:
         return {"selected": "float32"}
+
+    def regime_size(self, batch: Batch) -> int:
+        """Return h, raised where the lags that BIC chose would not fit into it."""
+        raised = self.max_lags and min_size(self.trim, batch.nobs) <= batch.q
+        return regime_size(self.trim, batch.nobs, batch.q, batch.q + 1 if raised else None)
 
     @abstractmethod
     def select(self, batch: Batch) -> np.ndarray:

@@ -85,7 +85,7 @@ class Cube:
                 order = (*outer, *together, "replication")
                 arrays = [block[name].transpose(*order).values for name in variables]
                 values = np.stack(arrays, len(outer), dtype=dtype).reshape(*shape, -1)
-                scratch.write(values.data)
+                scratch.write(np.ascontiguousarray(values).data)
                 lengths.append(values.shape[-1])
                 simulated |= _simulated(block, outer, values)
             if not simulated.any():

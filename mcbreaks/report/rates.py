@@ -26,7 +26,9 @@ class Rejection(Summary):
     def figures(self, cube: Cube) -> Iterator[Figure]:
         warp = ["statistic", "warp_draw"] * ("warp_draw" in cube.variables and not self.variable)
         variable = "pvalue" if warp else self.chosen(cube, "pvalue")
-        for labels, draws in cube.cells(warp + [variable] * (not warp or variable in cube.variables)):
+        for labels, draws in cube.cells(
+            warp + [variable] * (not warp or variable in cube.variables)
+        ):
             if warp and (len(draws) == 2 or len(defined(draws[1]))):
                 yield from (exceedance(labels, draws[0], draws[1], level) for level in self.levels)
                 continue

@@ -59,7 +59,11 @@ def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet |
 def _grids(cube: Cube) -> Iterator[tuple[int, float, dict[int, np.ndarray]]]:
     for labels, (supf,) in cube.cells(["supf"], together=["q", "breaks"]):
         fits = ~np.isnan(supf[0]).all(axis=1)
-        yield labels["nobs"], labels["trim"], dict(zip(cube.labels("q"), supf[:, fits], strict=True))
+        yield (
+            labels["nobs"],
+            labels["trim"],
+            dict(zip(cube.labels("q"), supf[:, fits], strict=True)),
+        )
 
 
 def _verdict(fitted: SurfaceSet, cube: Cube, folder: Path) -> Iterator[str]:

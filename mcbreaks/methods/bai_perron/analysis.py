@@ -1,5 +1,6 @@
 """`bai_perron`: the whole analysis of one user's regression."""
 
+import itertools
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -22,7 +23,6 @@ from mcbreaks.methods.bai_perron.result import BaiPerronResult
 from mcbreaks.methods.batch import Partitions
 from mcbreaks.methods.bootstrap import MAX_DRAWS, bootstrap_pvalue
 from mcbreaks.methods.inputs import Intercept, Regression
-from mcbreaks.methods.regime_fit import collinear_regressor
 from mcbreaks.methods.results import Test, asymptotic
 
 
@@ -105,14 +105,19 @@ def bai_perron(
     tests = _global_tests(model, found, supf, tables, level) | _split_tests(splits, tables)
     settings = [_describe(switches, trim, size, critical_nobs)]
     if bootstrap:
-        resampler = Resampler(bootstrap, draws, {n: lag for lag, n in enumerate(model.lag_columns, 1)})
+        resampler = Resampler(
+            bootstrap, draws, {n: lag for lag, n in enumerate(model.lag_columns, 1)}
+        )
         variant = core.Variant(size, most, switches, exact)
         (drawn,) = draw_supf(batch, [variant], resampler, seeds)
         pvalues = global_pvalues(supf, drawn, level)[0].tolist()
         for null, split in enumerate(splits[1:], 1):
             drawn = draw_split(batch, variant, found.dates[:, null, :null], resampler, seeds)
             pvalues.append(bootstrap_pvalue(split.statistic, drawn).item())
-        tests = {k: replace(x, bootstrap_pvalue=p) for (k, x), p in zip(tests.items(), pvalues, strict=True)}
+        tests = {
+            k: replace(x, bootstrap_pvalue=p)
+            for (k, x), p in zip(tests.items(), pvalues, strict=True)
+        }
         kind = "recursive in the lags" if lags else "with the regressors held fixed"
         settings.append(f"Bootstrap: {bootstrap}, {draws} draws, {kind}.")
 
@@ -144,7 +149,9 @@ def bai_perron(
 
 def _describe(switches: Switches, trim: float, size: int, critical_nobs: int | None) -> str:
     allowed = [
-        ["", "HAC", "prewhitened HAC", "prewhitened HAC as in GAUSS"][switches.hac + switches.prewhitening],
+        ["", "HAC", "prewhitened HAC", "prewhitened HAC as in GAUSS"][
+            switches.hac + switches.prewhitening
+        ],
         "a variance for each regime" if switches.hetero_errors else "",
         "" if switches.hetero_regressors else "the same regressor moments in all regimes",
     ]
@@ -161,9 +168,12 @@ def _why_undefined(model: Regression, found: Partitions, breaks: int) -> str:
         return "undefined: the regression fits exactly without a break"
     if found.ssr[0, breaks] == 0:
         return "the regression fits exactly with these breaks, so there is no error variance"
-    for first, stop in zip(edges, edges[1:], strict=False):
-        if name := collinear_regressor(model, first, stop):
-            return f"undefined: {name} is zero or collinear within a regime; consider making it fixed"
+    for first, stop in itertools.pairwise(edges):
+        if (column := model.batch.collinear(first, stop)) is not None:
+            name = model.regressors[column]
+            return (
+                f"undefined: {name} is zero or collinear within a regime; consider making it fixed"
+            )
     return "undefined: the covariance is singular, as regimes are too short or fit exactly"
 
 
@@ -189,7 +199,11 @@ def _split_tests(splits: list[core.Split], tables: core.Tables) -> dict[str, Tes
     tests = {}
     for null, split in enumerate(splits[1:], 1):
         note = "undefined: each long regime fits exactly, or has collinear regressors"
-        note = note if split.testable[0] else f"not testable: no regime has 2h = {2 * tables.min_size} rows"
+        note = (
+            note
+            if split.testable[0]
+            else f"not testable: no regime has 2h = {2 * tables.min_size} rows"
+        )
         test = asymptotic("seq", split.statistic[0], note, **tables.design("seq", null))
         tests[f"supF({null + 1}|{null})"] = test
     return tests

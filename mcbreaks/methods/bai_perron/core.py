@@ -9,13 +9,12 @@ import numpy as np
 import responsesurfaces as rs
 from mcbreaks.errors import InputError
 from mcbreaks.kernels import hac as kernels
-from mcbreaks.kernels.covariance import Switches, estimates, wald_forms
+from mcbreaks.kernels.covariance import PLAIN, Switches, estimates, wald_forms
 from mcbreaks.kernels.exact_search import exact_search
 from mcbreaks.methods.batch import Batch, Partitions
 from mcbreaks.methods.inputs import choice
 from mcbreaks.methods.results import table_trim
 
-PLAIN = Switches(False, kernels.NO_PREWHITENING, False, True)
 _PREWHITENING = {
     False: kernels.NO_PREWHITENING,
     True: kernels.PREWHITENING,
@@ -52,7 +51,9 @@ def covariance_switches(
             "regressors with the same moments in every regime are defined only without HAC and "
             "without fixed regressors; leave hetero_regressors on"
         )
-    return Switches(bool(hac), _PREWHITENING[prewhiten], bool(hetero_errors), bool(hetero_regressors))
+    return Switches(
+        bool(hac), _PREWHITENING[prewhiten], bool(hetero_errors), bool(hetero_regressors)
+    )
 
 
 def f_statistic(
@@ -68,7 +69,9 @@ def f_statistic(
         with np.errstate(divide="ignore", invalid="ignore"):
             wald = nobs * np.maximum(ssr[:, 0] - ssr[:, 1], 0) / ssr[:, 1]
     else:
-        wald = wald_forms(*estimates(batch.data, batch.units, q, series, edges, switches, True), q, breaks)
+        wald = wald_forms(
+            *estimates(batch.data, batch.units, q, series, edges, switches, True), q, breaks
+        )
     return np.where(freedom > 0, wald, np.nan) * freedom / (nobs * breaks)
 
 
@@ -100,17 +103,16 @@ def split(
 
     Both sides of the new date keep the full sample's h, as in the authors' programs.
     """
-    series, edges = batch.all if series is None else series, batch.edges(dates)
-    rows, regimes = np.nonzero(np.diff(edges) >= 2 * size)
-    spans = np.column_stack([edges[rows, regimes], edges[rows, regimes + 1]])
-    ssr, new = exact_search(batch.data, batch.q, series[rows], spans, size, 1)
-    inner = np.column_stack([spans[:, 0], new, spans[:, 1]])
-    statistics, candidates = np.full(np.diff(edges).shape, np.nan), np.zeros_like(edges)
-    statistics[rows, regimes] = f_statistic(batch, switches, series[rows], inner, ssr)
-    candidates[rows, regimes] = new[:, 0]
-    best = np.arange(len(edges)), np.nan_to_num(statistics, nan=-1).argmax(axis=1)
-    date = np.where(np.isnan(statistics[best]), 0, candidates[best])
-    return Split(statistics[best], date, np.isin(best[0], rows))
+    rows, spans = batch.long_regimes(dates, 2 * size)
+    jobs = rows if series is None else series[rows]
+    ssr, new = exact_search(batch.data, batch.q, jobs, spans, size, 1)
+    values = f_statistic(
+        batch, switches, jobs, np.column_stack([spans[:, 0], new, spans[:, 1]]), ssr
+    )
+    statistic, date = batch.largest(rows, values)[: len(dates)], np.zeros(len(dates), np.int64)
+    winners = np.flatnonzero(values == statistic[rows])[::-1]  # so the first regime wins a tie
+    date[rows[winners]] = new[winners, 0]
+    return Split(statistic, date, np.isin(np.arange(len(dates)), rows))
 
 
 def sequential(
@@ -137,7 +139,9 @@ def repartition(batch: Batch, size: int, dates: np.ndarray) -> np.ndarray:
     """Re-estimate each of one series' sequential dates between its neighbours: Bai (1997)."""
     edges = batch.edges(dates[None])[0]
     spans = np.column_stack([edges[:-2], edges[2:]])
-    return exact_search(batch.data, batch.q, np.zeros(len(dates), np.int64), spans, size, 1)[1][:, 0]
+    return exact_search(batch.data, batch.q, np.zeros(len(dates), np.int64), spans, size, 1)[1][
+        :, 0
+    ]
 
 
 def criteria(batch: Batch, found: Partitions) -> dict[str, np.ndarray]:
@@ -159,7 +163,10 @@ def _kt(batch: Batch, dates: np.ndarray) -> np.ndarray:
     """Kurozumi and Tuvaandorj's (2011) criterion, with a variance for each regime."""
     edges, squares = batch.edges(dates), batch.fit(dates)[1] ** 2
     starts = edges[:, :-1] + batch.nobs * batch.all[:, None]
-    ssr, lengths = np.add.reduceat(squares.ravel(), starts.ravel()).reshape(starts.shape), np.diff(edges)
+    ssr, lengths = (
+        np.add.reduceat(squares.ravel(), starts.ravel()).reshape(starts.shape),
+        np.diff(edges),
+    )
     by_regime = lengths * np.log(ssr / lengths) + batch.q * np.log(lengths) + 2 * np.log(batch.nobs)
     return np.asarray(by_regime.sum(axis=1))
 
@@ -175,7 +182,9 @@ class Tables(NamedTuple):
 
     def design(self, test: str, breaks: int) -> dict[str, float | None]:
         """Return the keywords for `responsesurfaces.pvalue`."""
-        trim = table_trim(self.trim, self.min_size, self.sample_size, 1 if test == "seq" else breaks)
+        trim = table_trim(
+            self.trim, self.min_size, self.sample_size, 1 if test == "seq" else breaks
+        )
         return {"q": self.q, "breaks": breaks, "trim": trim, "nobs": self.nobs}
 
     def critical(self, test: str, level: float, breaks: range) -> np.ndarray:

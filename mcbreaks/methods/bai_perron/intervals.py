@@ -46,7 +46,7 @@ def date_intervals(
 ) -> list[tuple[float, float] | str]:
     """Return each date's real-valued interval, or the reason why it has none."""
     q, edges = batch.q, batch.edges(dates[None])
-    coefficients, residuals = (x[0] for x in least_squares(batch.data, q, batch.all, edges))
+    coefficients, residuals, _ = (x[0] for x in least_squares(batch.data, q, batch.all, edges))
     shifts = np.diff(coefficients[: (len(dates) + 1) * q].reshape(-1, q), axis=0)
     z, units = batch.data[0, :q], np.ascontiguousarray(batch.units[0, :q, :q].T)
 
@@ -66,7 +66,9 @@ def date_intervals(
             intervals.append("the coefficients do not shift")
         elif not min(noise, noise_after) > 1e-20 * max(noise, noise_after, size**2):
             intervals.append("a regime next to it is fitted exactly")
-        elif not 1 / MAX_RATIO < (xi := size_after / size) / (phi := noise_after / noise) < MAX_RATIO:
+        elif (
+            not 1 / MAX_RATIO < (xi := size_after / size) / (phi := noise_after / noise) < MAX_RATIO
+        ):
             intervals.append("the variances on its two sides are too far apart")
         else:
             tails = (1 + coverage) / 2, (1 - coverage) / 2

@@ -8,9 +8,9 @@ import numpy as np
 from mcbreaks._sample import Seeds
 from mcbreaks.kernels.random import innovations, offset_seeds
 from mcbreaks.kernels.recursions import recurse
-from mcbreaks.methods.batch import Batch, along_time
-from mcbreaks.methods.bootstrap import bootstrap_pvalue
 from mcbreaks.methods.bai_perron import core
+from mcbreaks.methods.batch import Batch, along_time
+from mcbreaks.methods.bootstrap import bootstrap_critical_value, bootstrap_pvalue
 
 Scheme = Literal["parametric", "residual", "wild"]
 SCHEMES = get_args(Scheme)
@@ -41,7 +41,9 @@ class Resampler(NamedTuple):
             some, parts = slice(first, first + together), []
             for done in range(0, self.draws, draws):
                 shape = len(residuals[some]), min(draws, self.draws - done), batch.nobs
-                errors = self._errors(residuals[some], freedom, offset_seeds(seeds[some], done), shape)
+                errors = self._errors(
+                    residuals[some], freedom, offset_seeds(seeds[some], done), shape
+                )
                 samples = self.rebuild(batch.raw[some], paths[some], errors)
                 values = compute(Batch(samples.reshape(-1, *samples.shape[2:]), batch.q))
                 parts.append(np.moveaxis(values.reshape(*shape[:2], *values.shape[1:]), 1, -1))
@@ -59,7 +61,9 @@ class Resampler(NamedTuple):
         if self.scheme == "parametric":
             variance = (residuals**2).sum(axis=1, keepdims=True) / max(freedom, 1)
             return np.asarray(noise * np.sqrt(variance)).reshape(shape)
-        pool = (residuals - residuals.mean(axis=1, keepdims=True)) * (nobs / max(freedom, 1)) ** 0.5  # eq. (6)
+        pool = (residuals - residuals.mean(axis=1, keepdims=True)) * (
+            nobs / max(freedom, 1)
+        ) ** 0.5  # eq. (6)
         picks = np.minimum(((noise / 12**0.5 + 0.5) * nobs).astype(np.intp), nobs - 1)
         return np.take_along_axis(pool, picks, axis=1).reshape(shape)
 
@@ -94,7 +98,9 @@ def draw_supf(
 
     none = core.null_dates(batch, variants[0], 0)
     draws = resampler.statistics(batch, none, seeds("bootstrap 0"), compute)
-    return np.split(draws, np.cumsum([variant.max_breaks for variant in variants[:-1]], dtype=int), axis=1)
+    return np.split(
+        draws, np.cumsum([variant.max_breaks for variant in variants[:-1]], dtype=int), axis=1
+    )
 
 
 def draw_split(
@@ -112,11 +118,11 @@ def draw_split(
 def global_pvalues(supf: np.ndarray, draws: np.ndarray, level: float) -> np.ndarray:
     """Return p-values of each supF(k), UDmax and WDmax, whose weights come from the draws."""
     weights = bootstrap_weights(draws, level)
-    observed = with_double_maxima(supf, weights[..., 0])
-    return bootstrap_pvalue(observed, with_double_maxima(draws, weights))
+    observed = _with_double_maxima(supf, weights[..., 0])
+    return bootstrap_pvalue(observed, _with_double_maxima(draws, weights))
 
 
-def with_double_maxima(supf: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _with_double_maxima(supf: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Append UDmax and WDmax to supF by [series, k - 1, …]."""
     maxima = [values.max(axis=1, keepdims=True) for values in (supf, weights * supf)]
     return np.concatenate([supf, *maxima], axis=1)
@@ -124,8 +130,6 @@ def with_double_maxima(supf: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def bootstrap_weights(draws: np.ndarray, level: float) -> np.ndarray:
     """Return c*(1) / c*(k) by [series, k - 1, 1], from draws by [series, k - 1, draw]."""
-    ordered, defined = np.sort(draws), (~np.isnan(draws)).sum(axis=-1, keepdims=True)
-    rank = np.minimum(np.ceil((1 - level) * (defined + 1) - 1e-9).astype(int), defined)
-    critical = np.take_along_axis(ordered, rank - 1, axis=-1)
+    critical = bootstrap_critical_value(draws, level)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(critical[:, :1] / critical)

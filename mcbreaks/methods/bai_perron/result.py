@@ -100,11 +100,15 @@ class BaiPerronResult(Result):
     def _lines(self) -> list[str]:
         rows = [["breaks", "SSR", *map(str.upper, self.criteria), "  last row before each break"]]
         for m, labels in enumerate(self.labels):
-            values = [figure(x[m]) + " *"[self.selected[name] == m] for name, x in self.criteria.items()]
+            values = [
+                figure(x[m]) + " *"[self.selected[name] == m] for name, x in self.criteria.items()
+            ]
             rows.append([str(m), f"{self.ssr[m]:.6g}", *values, "  " + ", ".join(labels)])
         width = max(len(row[-1]) for row in rows)
         timeline = self._model.timeline
-        found, again = (", ".join(map(timeline.label, x)) for x in (self.sequential, self.repartition))
+        found, again = (
+            ", ".join(map(timeline.label, x)) for x in (self.sequential, self.repartition)
+        )
         dates = f", after {found}" + (f" (repartitioned: {again})" if again != found else "")
         return [
             "Bai-Perron tests for structural breaks",

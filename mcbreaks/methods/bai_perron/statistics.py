@@ -11,10 +11,10 @@ import responsesurfaces as rs
 from mcbreaks._sample import Sample, Seeds
 from mcbreaks.errors import InputError
 from mcbreaks.methods.bai_perron import core, resampling
-from mcbreaks.methods.bai_perron.resampling import Resampler, Scheme, with_double_maxima
+from mcbreaks.methods.bai_perron.resampling import Resampler, Scheme
 from mcbreaks.methods.batch import Batch
 from mcbreaks.methods.bootstrap import bootstrap_pvalue
-from mcbreaks.methods.inputs import MAX_BREAKS, regime_size
+from mcbreaks.methods.inputs import MAX_BREAKS
 from mcbreaks.methods.statistic import (
     Bootstrapped,
     Evaluate,
@@ -37,14 +37,15 @@ class _Model(RegressionStatistic):
     critical_nobs: int | None = None
 
     def variant(self, batch: Batch) -> core.Variant:
-        size = regime_size(self.trim, batch.nobs, batch.q)
+        size = self.regime_size(batch)
         flags = self.hac, self.prewhiten, self.hetero_errors, self.hetero_regressors
         most = min(self.max_breaks, batch.nobs // size - 1)
         return core.Variant(size, most, core.covariance_switches(batch, *flags), self.exact)
 
     def tables(self, batch: Batch) -> core.Tables:
-        size = min_size(self.trim, batch.nobs)
-        return core.Tables(batch.q, self.trim, size, batch.nobs, self.critical_nobs)
+        return core.Tables(
+            batch.q, self.trim, self.regime_size(batch), batch.nobs, self.critical_nobs
+        )
 
 
 class BaiPerronTest(_Model, Bootstrapped):
@@ -62,7 +63,9 @@ class BaiPerronTest(_Model, Bootstrapped):
     @classmethod
     def _known(cls, test: str) -> str:
         if not re.fullmatch(r"supf[1-9]\d?|seq\d\d?|udmax|wdmax", test):
-            raise ValueError(f"unknown test {test!r}; write supf1, supf2, …, udmax, wdmax or seq1, …")
+            raise ValueError(
+                f"unknown test {test!r}; write supf1, supf2, …, udmax, wdmax or seq1, …"
+            )
         return test
 
     def _parts(self) -> tuple[str, int]:
@@ -80,14 +83,22 @@ class BaiPerronTest(_Model, Bootstrapped):
         variants = [cell.variant(shape) for cell in cells]
         pairs = zip(cells, variants, strict=True)
         distinct = list(dict.fromkeys(x for cell, x in pairs if cell._parts()[0] != "seq"))
-        resampler = first.bootstrap and Resampler(first.bootstrap, first.draws_made, first.lag_columns())
+        resampler = first.bootstrap and Resampler(
+            first.bootstrap, first.draws_made, first.lag_columns()
+        )
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
             batch = first.regression(sample)
             supf = dict(zip(distinct, core.supf_of_variants(batch, distinct), strict=True))
             drawn: dict[core.Variant, np.ndarray] = {}
             if resampler and distinct:
-                drawn.update(zip(distinct, resampling.draw_supf(batch, distinct, resampler, seeds), strict=True))
+                drawn.update(
+                    zip(
+                        distinct,
+                        resampling.draw_supf(batch, distinct, resampler, seeds),
+                        strict=True,
+                    )
+                )
             rows = [
                 cell._split(batch, variant, resampler, seeds)
                 if cell._parts()[0] == "seq"
@@ -109,16 +120,16 @@ class BaiPerronTest(_Model, Bootstrapped):
 
     def _global(self, batch: Batch, supf: np.ndarray, draws: np.ndarray | None) -> list[np.ndarray]:
         (name, breaks), most = self._parts(), supf.shape[1]
-        column = {"supf": breaks - 1, "udmax": most, "wdmax": most + 1}[name]
-        weights = np.ones((1, most, 1))
+        tried = slice(breaks - 1, breaks) if name == "supf" else slice(most)
+        weights = np.ones((1, 1, 1))
         if name == "wdmax" and draws is not None and not self.warp:
             weights = resampling.bootstrap_weights(draws, self.level)
         elif name == "wdmax":
             weights = self.tables(batch).weights(self.level, most)[None, :, None]
-        statistic = with_double_maxima(supf, weights[..., 0])[:, column]
+        statistic = (weights[..., 0] * supf[:, tried]).max(axis=1)
         if draws is None:
             return [statistic, self._asymptotic(batch, statistic, most)]
-        draws = with_double_maxima(draws, weights)[:, column]
+        draws = (weights * draws[:, tried]).max(axis=1)
         return [statistic, draws[:, 0] if self.warp else bootstrap_pvalue(statistic, draws)]
 
     def _split(

@@ -1,0 +1,145 @@
+"""``mcbreaks test``: a method applied to a user's file."""
+
+import inspect
+import json
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mcbreaks
+from mcbreaks.cli.common import names, save_figure, say
+from mcbreaks.errors import InputError
+
+if TYPE_CHECKING:
+    from mcbreaks.methods.results import Result
+
+
+class Method(StrEnum):
+    bai_perron = "bai-perron"
+    smooth_transition = "smooth-transition"
+    joint = "joint"
+    iv = "iv"
+
+
+class ResultFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
+_FUNCTIONS = {"joint": "joint_tests", "iv": "iv_test"}
+_ROLES = ("breaking", "fixed", "endogenous", "instruments", "exogenous")
+
+
+def _option(help: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=help, show_default=False, **more)
+
+
+def _columns(help: str) -> Any:
+    return _option(help, metavar="COLUMN,...")
+
+
+def test(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="CSV, text, xlsx or dta; or real-interest or nile.")],
+    y: Annotated[str, typer.Option("--y", metavar="COLUMN", help="The dependent variable.")],
+    method: Method = Method.bai_perron,
+    breaking: Annotated[list[str] | None, _columns("Regressors that may break.")] = None,
+    fixed: Annotated[list[str] | None, _columns("Regressors that may not.")] = None,
+    intercept: Annotated[str | None, _option("breaking (default), fixed or none.")] = None,
+    lags: Annotated[int | None, _option("Lags of y to add; they may break.")] = None,
+    fixed_lags: Annotated[bool | None, _option("The lags may not break.", "--fixed-lags")] = None,
+    trim: Annotated[float | None, _option("Least share of rows in a regime [0.15].")] = None,
+    max_breaks: Annotated[int | None, _option("The most breaks to consider.")] = None,
+    level: Annotated[float | None, _option("For choosing the number of breaks [0.05].")] = None,
+    hac: Annotated[bool | None, _option("Allow for serial correlation.", "--hac")] = None,
+    prewhiten: Annotated[bool | None, _option("With --hac.", "--prewhiten")] = None,
+    hetero_errors: Annotated[
+        bool | None, _option("A variance for each regime.", "--hetero-errors")
+    ] = None,
+    hetero_regressors: Annotated[
+        bool | None,
+        _option(
+            "Regressors' moments differ by regime [yes].",
+            "--hetero-regressors/--no-hetero-regressors",
+        ),
+    ] = None,
+    exact: Annotated[bool | None, _option("With --fixed: try every partition.", "--exact")] = None,
+    critical_nobs: Annotated[int | None, _option("Use the laws on this many dates.")] = None,
+    bootstrap: Annotated[
+        str | None, _option("parametric, residual or wild; for iv, recursive or fixed.")
+    ] = None,
+    draws: Annotated[int | None, _option("Of the bootstrap.")] = None,
+    seed: Annotated[int | None, _option("Of the bootstrap [1].")] = None,
+    order: Annotated[int | None, _option("smooth-transition: 1 for LM1, 3 for LM3 [3].")] = None,
+    tau: Annotated[float | None, _option("smooth-transition: discount of the level [0.5].")] = None,
+    max_lags: Annotated[int | None, _option("smooth-transition: let BIC choose lags.")] = None,
+    form: Annotated[str | None, _option("smooth-transition: f or chi2.")] = None,
+    variant: Annotated[str | None, _option("smooth-transition: sharp or tvar.")] = None,
+    max_variance_breaks: Annotated[int | None, _option("joint: the most variance breaks.")] = None,
+    robust: Annotated[bool | None, _option("joint: Wald forms with HAC.", "--robust")] = None,
+    search: Annotated[str | None, _option("joint: thorough or published.")] = None,
+    endogenous: Annotated[list[str] | None, _columns("iv: endogenous regressors.")] = None,
+    instruments: Annotated[list[str] | None, _columns("iv: excluded instruments.")] = None,
+    exogenous: Annotated[list[str] | None, _columns("iv: exogenous regressors.")] = None,
+    instrument_lags: Annotated[int | None, _option("iv: lags of y and x as instruments.")] = None,
+    lag_of: Annotated[
+        list[str] | None, _option("iv: say that a column is a lag.", metavar="COLUMN=x(-1)")
+    ] = None,
+    statistic: Annotated[str | None, _option("iv: wald or f.")] = None,
+    breaks: Annotated[int | None, _option("iv: k in the test of 0 against k breaks.")] = None,
+    null_breaks: Annotated[int | None, _option("iv: l in the test of l against l+1.")] = None,
+    reduced_form: Annotated[
+        str | None, _option("iv: stable, pretest, a number of breaks, or rows such as at:30,60.")
+    ] = None,
+    weights: Annotated[str | None, _option("iv: rademacher, mammen or normal.")] = None,
+    time: Annotated[list[str] | None, _columns("The dates; or year,quarter.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark, if ambiguous.")] = None,
+    encoding: Annotated[str | None, _option("Of a text file, such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option("Of a workbook.")] = None,
+    format: ResultFormat = ResultFormat.text,
+    plot: Annotated[Path | None, _option("Save a picture.", metavar="FIGURE")] = None,
+) -> None:
+    """Test a series in a file for structural breaks."""
+    from mcbreaks._examples import EXAMPLES
+    from mcbreaks.cli.datafile import Hints, read_data
+    from mcbreaks.kernels.jit import announce_compiling
+
+    function = getattr(mcbreaks, _FUNCTIONS.get(method, method.name))
+    options = _method_options(context.params, function, method)
+    roles = {role: names(options.pop(role)) or [] for role in _ROLES if role in options}
+    columns = [y, *(name for used in roles.values() for name in used)]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{max(columns, key=columns.count)} is named twice; give it one role")
+    path = file if file.exists() else EXAMPLES.get(str(file), file)
+    data = read_data(path, columns, Hints(names(time), decimal, encoding, sheet))
+    with announce_compiling(lambda: say("Compiling the kernels, which happens only once...")):
+        result: Result = function(data[y], **{k: data[x] for k, x in roles.items()}, **options)
+        text = json.dumps(result.to_dict(), indent=1) if format == "json" else result.summary()
+    print(text)
+    if plot:
+        save_figure(result.plot(), plot)
+
+
+def _method_options(
+    given: dict[str, Any], function: Callable[..., Any], method: str
+) -> dict[str, Any]:
+    """Keep the options that were given, refusing those of other methods."""
+    own = {"file", "y", "method", "time", "decimal", "encoding", "sheet", "format", "plot"}
+    options = {k: x for k, x in given.items() if k not in own and x not in (None, (), [])}
+    for name in options.keys() - inspect.signature(function).parameters.keys():
+        raise InputError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+    if options.get("intercept") == "none":
+        options["intercept"] = None
+    if "lag_of" in options:
+        options["lag_of"] = dict(
+            pair.partition("=")[::2] for pair in names(options["lag_of"]) or []
+        )
+    rows = (text := options.get("reduced_form", "")).removeprefix("at:").split(",")
+    if all(row.isdecimal() for row in rows):
+        options["reduced_form"] = (
+            list(map(int, rows)) if text.startswith("at:") or rows[1:] else int(text)
+        )
+    return options

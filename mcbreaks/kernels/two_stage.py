@@ -1,0 +1,115 @@
+"""Second-stage regressions of bootstrap draws, with one draw in each lane of a vector."""
+
+import numpy as np
+
+from mcbreaks.kernels.jit import inline, kernel, leaf
+from mcbreaks.kernels.linalg import COLLINEAR
+from mcbreaks.kernels.simd import LANES, Vec, fma, get, load, put, splat, sqrt, where
+
+
+@inline
+def _dot(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> Vec:
+    even, odd = splat(0.0), splat(0.0)
+    for t in range(first, stop - 1, 2):
+        even, odd = fma(get(a, t), get(b, t), even), fma(get(a, t + 1), get(b, t + 1), odd)
+    return fma(get(a, stop - 1), get(b, stop - 1), even) + odd if (stop - first) & 1 else even + odd
+
+
+@leaf
+def orthonormalise_lanes(columns: np.ndarray, first: int, stop: int, floors: np.ndarray) -> None:
+    """Do as `linalg.orthonormalise` does, over some rows of [column, time, lane].
+
+    The last column becomes its residual on the others. ``floors`` is scratch, by [column, lane].
+    """
+    width = len(columns)
+    for j in range(width):
+        put(floors, j, COLLINEAR * _dot(columns[j], columns[j], first, stop))
+    for j in range(width):
+        column = columns[j]
+        square = _dot(column, column, first, stop)
+        scale = where(
+            square > get(floors, j), 1.0 / sqrt(square) if j < width - 1 else splat(1.0), 0.0
+        )
+        for t in range(first, stop):
+            put(column, t, get(column, t) * scale)
+        for k in range(j + 1, width):
+            other = columns[k]
+            slope = 0.0 - _dot(column, other, first, stop)
+            for t in range(first, stop):
+                put(other, t, fma(slope, get(column, t), get(other, t)))
+
+
+@kernel
+def second_stages(
+    sample: np.ndarray,
+    deviations: np.ndarray,
+    sources: np.ndarray,
+    included: np.ndarray,
+    edges: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Refit the first stage in every draw, and give the columns of the second.
+
+    Parameters
+    ----------
+    sample
+        By [job, column, time]: the instruments, the endogenous regressors, and y.
+    deviations
+        Of the draws from the sample, by [job, variable, time, draw], with rows of zeros first.
+    sources
+        By [column, 2]: the variable that a column follows, or -1, and its lag.
+    included
+        The instruments that are regressors too.
+    edges
+        Of the reduced form's regimes, by [job, endogenous regressor, edge].
+    scratch
+        By [instrument + 1, time, lane].
+    out
+        By [job, group of draws, column, time, lane]: the fitted endogenous regressors, the
+        included instruments, and y.
+    """
+    instruments, endogenous, floors = (
+        len(scratch) - 1,
+        edges.shape[1],
+        np.empty((len(scratch), LANES)),
+    )
+    for job in range(len(out)):
+        columns, moved = sample[job], deviations[job]
+        for group in range(out.shape[1]):
+            second = out[job, group]
+            for n in range(len(included)):
+                _draw(columns, moved, sources, included[n], group, second[endogenous + n])
+            _draw(columns, moved, sources, len(columns) - 1, group, second[-1])
+            for n in range(endogenous):
+                for column in range(instruments):
+                    _draw(columns, moved, sources, column, group, scratch[column])
+                _draw(columns, moved, sources, instruments + n, group, scratch[-1])
+                _draw(columns, moved, sources, instruments + n, group, second[n])
+                for regime in range(edges.shape[2] - 1):
+                    orthonormalise_lanes(
+                        scratch, edges[job, n, regime], edges[job, n, regime + 1], floors
+                    )
+                for t in range(columns.shape[1]):
+                    put(second, (n, t), get(second, (n, t)) - get(scratch, (instruments, t)))
+
+
+@leaf
+def _draw(
+    sample: np.ndarray,
+    deviations: np.ndarray,
+    sources: np.ndarray,
+    column: int,
+    group: int,
+    out: np.ndarray,
+) -> None:
+    variable, start = sources[column, 0], deviations.shape[1] - len(out) - sources[column, 1]
+    for t in range(len(out)):
+        value = splat(get(sample, (column, t)))
+        put(
+            out,
+            t,
+            value + load(deviations, (variable, start + t, LANES * group))
+            if variable >= 0
+            else value,
+        )

@@ -1,0 +1,128 @@
+"""Checking and assembling a user's 2SLS model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcbreaks._sample import MAX_LAG, split_lag
+from mcbreaks.errors import InputError, unknown
+from mcbreaks.methods import inputs
+from mcbreaks.methods.batch import Batch
+from mcbreaks.methods.inputs import Columns, Intercept, Timeline
+from mcbreaks.methods.iv.core import Equations
+
+MAX_COLUMNS = 30  # regressors in a tested equation; the fourth moments grow with its fourth power
+
+
+@dataclass(frozen=True)
+class Model:
+    """One checked sample, with the names of its columns."""
+
+    equations: Equations
+    instruments: list[str]
+    variables: list[str]  # the endogenous regressors, then y
+    timeline: Timeline
+
+    @property
+    def regressors(self) -> list[str]:
+        """The regressors of the structural equation."""
+        return self.variables[:-1] + [self.instruments[n] for n in self.equations.included]
+
+    def check_regimes(self, batch: Batch, names: list[str], spans: np.ndarray) -> None:
+        """Refuse stretches of rows that cannot identify the coefficients."""
+        if batch.q > MAX_COLUMNS:
+            raise InputError(
+                f"an equation with breaks takes up to {MAX_COLUMNS} regressors, not {batch.q}"
+            )
+        for first, stop in spans:
+            if stop - first <= batch.q or (column := batch.collinear(first, stop)) is not None:
+                ends = (self.timeline.label(row + self.timeline.lost) for row in (first + 1, stop))
+                cause = (
+                    f"{batch.q} regressors need more rows"
+                    if stop - first <= batch.q
+                    else f"{names[column or 0]} is zero or collinear"
+                )
+                raise InputError(
+                    f"from {' to '.join(ends)}, a regime that the test must fit, {cause}; "
+                    "drop a regressor, raise trim, or give other dates"
+                )
+
+
+def read_model(
+    y: Any,
+    tables: Mapping[str, Any],
+    intercept: Intercept,
+    lags: int,
+    instrument_lags: int,
+    lag_of: Mapping[Any, str],
+) -> Model:
+    """Assemble the instruments, and find which of them are lags of y or of an endogenous regressor."""
+    inputs.choice("intercept", intercept, ("breaking", None))
+    name, values, index = inputs.read_series(y)
+    given = {role: inputs.read_columns(table, role, y, index) for role, table in tables.items()}
+    variables = [*given["endogenous"], (name, values)]
+    lags, instrument_lags = (
+        inputs.whole(option, number, 0, MAX_LAG)
+        for option, number in (("lags", lags), ("instrument_lags", instrument_lags))
+    )
+    included = [("const", np.ones(len(values)))] * (intercept == "breaking") + given["exogenous"]
+    included += inputs.lags_of(name, values, lags)
+    excluded = given["instruments"] + inputs.lags_of(name, values, instrument_lags)[lags:]
+    excluded += [lag for x in given["endogenous"] for lag in inputs.lags_of(*x, instrument_lags)]
+    if len(excluded) < len(variables) - 1:
+        raise InputError(
+            f"{len(variables) - 1} endogenous regressors need as many excluded instruments, and "
+            f"there are {len(excluded)}; add instruments"
+        )
+    if not included and len(variables) == 1:
+        raise InputError("nothing can break; give regressors, or an intercept")
+    columns, lost = included + excluded, max(lags, instrument_lags)
+    inputs.check_rank(columns, lost)
+    inputs.check_rank(included + variables[:-1], lost)
+    sample = np.array([[column[lost:] for _, column in columns + variables]])
+    equations = Equations.stable(
+        sample, _find_lags(columns, variables, lag_of), range(len(included))
+    )
+    return Model(
+        equations, [x for x, _ in columns], [x for x, _ in variables], Timeline(index, lost)
+    )
+
+
+def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) -> np.ndarray:
+    """Take the lags that the user declared, and recognise the others by their values."""
+    names, declared = (
+        [name for name, _ in variables],
+        {str(k): split_lag(x) for k, x in lag_of.items()},
+    )
+    for column in declared.keys() - {name for name, _ in columns}:
+        raise InputError(f"lag_of: {unknown('column', column, (name for name, _ in columns))}")
+    found = []
+    for name, column in columns:
+        tries = [
+            (n, lag)
+            for lag in range(1, min(MAX_LAG, len(column) // 2) + 1)
+            for n in range(len(names))
+        ]
+        tolerance = 1e-6
+        if name in declared:
+            source, lag = declared[name]
+            source = names[-1] if source == "y" and source not in names else source
+            if source not in names or not 0 < lag < len(column):
+                raise InputError(
+                    f"lag_of: write {name} as a lag of {' or '.join(names)}, such as {names[-1]}(-1)"
+                )
+            tries, tolerance = [(names.index(source), lag)], 0.01  # it may have been rounded
+        margin = tolerance * column.std()
+        matches = (
+            (n, lag)
+            for n, lag in tries
+            if abs(column[lag:] - variables[n][1][:-lag]).max() < margin
+        )
+        found.append(next(matches, (-1, 0)))
+        if name in declared and found[-1][0] < 0:
+            raise InputError(
+                f"lag_of says that {name} is {lag_of.get(name)}, but their values differ"
+            )
+    return np.array(found, np.int64)

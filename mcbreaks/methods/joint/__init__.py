@@ -1,0 +1,1 @@
+"""Joint tests for breaks in coefficients and variance: Perron, Yamamoto and Zhou (2020)."""
