@@ -3,6 +3,9 @@
 A vector holds 16 float32 or 8 float64 lanes. The operations are target-independent, so LLVM
 lowers one to a single AVX-512 instruction, two AVX2 or four NEON ones. ``+ - * /`` work on two
 vectors, or on a vector and a scalar. Comparisons give a mask for `where` and `bits`.
+
+A *tile* is `TILE` vectors side by side, which hides the latency of dependent operations. Beside a
+tile, a vector is repeated as a scalar is beside a vector.
 """
 
 import math
@@ -18,7 +21,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 BYTES = 64
 LANES = 8  # of float64
-Vec = Any  # annotates a vector in a kernel
+TILE = 4
+Vec = Any  # annotates a vector or a tile in a kernel
 
 
 def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> np.ndarray:
@@ -53,7 +57,8 @@ def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
 
 def _spread(context: Any, builder: Any, value: Any, source: Any, vector: _Vector) -> Any:
     if isinstance(source, _Vector):
-        return value
+        repeated = [n % source.lanes for n in range(vector.lanes)]
+        return value if source.lanes == vector.lanes else _shuffle(builder, value, repeated)
     scalar = context.cast(builder, value, source, vector.dtype)
     blank = ir.Constant(context.get_value_type(vector), None)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
@@ -92,8 +97,9 @@ def _writer(array: Any, index: Any, value: Any, kind: Any) -> Any:
 
 
 def _item(array: Any, index: Any) -> Any:
-    given = len(index) if isinstance(index, types.BaseTuple) else 1
-    return array.dtype if given == array.ndim else _Vector(array.dtype)
+    further = array.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
+    vector = _Vector(array.dtype)
+    return (array.dtype, vector, _Vector(array.dtype, TILE * vector.lanes))[further]
 
 
 @intrinsic
@@ -110,7 +116,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def get(typing: Any, array: Any, index: Any) -> Any:
-    """Read a float, or a vector if the array has one more axis: one code serves both."""
+    """Read a float; a vector if the array has one more axis; a tile if it has two more."""
     return _reader(array, index, _item(array, index))
 
 
@@ -123,7 +129,7 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
 def _lanewise(build: Callable[..., Any], operands: tuple[Any, ...], result: Any = None) -> Any:
     """Type and emit an operation whose scalar operands are spread over the lanes."""
     vectors = [kind for kind in operands if isinstance(kind, _Vector)]
-    vector = vectors[-1] if vectors else _Vector(operands[0])
+    vector = max(vectors[::-1], key=lambda x: x.lanes) if vectors else _Vector(operands[0])
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, operands, strict=True)
@@ -259,7 +265,7 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 def _define(symbol: Any, build: Callable[..., Any], *, compares: bool = False) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
-        lanes = (a if isinstance(a, _Vector) else b).lanes
+        lanes = max(kind.lanes for kind in (a, b) if isinstance(kind, _Vector))
         return _lanewise(build, (a, b), _Vector(types.boolean, lanes) if compares else None)
 
     @overload(symbol, jit_options={"forceinline": True})

@@ -4,6 +4,8 @@ Boldea, Cornea-Madeira and Hall (2019), equations (7)-(11). With a = (w, y) and 
 side's Σ e² w w' is a quadratic form in θ of the running sums of fourth moments of a, so a
 candidate date costs nothing in T. Raw fourth moments of trending data lose their accuracy, so the
 regressors are first made orthonormal and y becomes its null residual, which changes no statistic.
+
+Dates are taken a tile at a time, so that one pass over the fourth moments serves four of them.
 """
 
 import math
@@ -13,59 +15,96 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.jit import inline, kernel
+from mcbreaks.kernels.jit import inline, kernel, leaf
 from mcbreaks.kernels.linalg import quadratic_form
-from mcbreaks.kernels.simd import LANES, Vec, aligned, fma, get, maximum, put, splat, store, where
+from mcbreaks.kernels.simd import (
+    LANES,
+    TILE,
+    Vec,
+    aligned,
+    fma,
+    get,
+    largest,
+    maximum,
+    put,
+    splat,
+    where,
+)
 from mcbreaks.kernels.two_stage import orthonormalise_lanes
+
+# [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.
+_INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], LANES, axis=3)
 
 
 class Work(NamedTuple):
-    """Scratch space. A *pair* is two columns of a, in lexicographic order."""
+    """Scratch space, in tiles unless stated. A *pair* is two columns of a, in lexicographic order."""
 
     shape: tuple[int, ...]  # as long as there are regressors: the compiler unrolls for that number
-    places: np.ndarray  # [pair of regressors, pair]: where their fourth moment is
-    pairs: np.ndarray  # [pair]: products in one row, or in θ
+    inside: np.ndarray
+    places: np.ndarray  # [pair of regressors, weight]: the term that it multiplies
+    terms: np.ndarray  # vectors: the distinct fourth moments before this tile, then `pairs`
+    pairs: np.ndarray  # [pair]: products in the tile's rows
+    rows: np.ndarray  # [column]
     second: np.ndarray  # [pair]: running sums
-    fourth: np.ndarray  # running sums, each distinct one once
-    theta: np.ndarray
-    matrices: np.ndarray  # [4, column, column]
-    meat: np.ndarray  # [date, pair of regressors]: Σ e² w w' after the date; [0] is scratch
-    explained: np.ndarray  # [date]: sum of squares after the date
+    theta: np.ndarray  # [column]
+    weights: np.ndarray  # the pairs of θ, then e² in each of the tile's rows
+    matrices: np.ndarray  # [3, regressor, column]
+    meat: np.ndarray  # [tile, pair of regressors]: Σ e² w w' after each date; [-1] is before it
+    values: np.ndarray  # [tile]: the sum of squares explained after each date, then the statistic
 
 
 @cache
 def _places(p: int) -> np.ndarray:
     pairs = list(combinations_with_replacement(range(p + 1), 2))
     moments = {moment: n for n, moment in enumerate(combinations_with_replacement(range(p + 1), 4))}
-    rows = [[moments[tuple(sorted(u + v))] for v in pairs] for u in pairs if u[1] < p]
-    return np.array(rows + rows[-1:] * (-len(rows) % 4))
+    rows = [
+        [moments[tuple(sorted(u + v))] for v in pairs]
+        + [len(moments) + TILE * n + row for row in range(TILE)]
+        for n, u in enumerate(pairs)
+        if u[1] < p
+    ]
+    return np.array(rows + rows[-1:] * (-len(rows) % 4), np.uint32)
+
+
+def _work(p: int, nobs: int, wald: bool) -> Work:
+    def tiles(*shape: int) -> np.ndarray:
+        return aligned((*shape, TILE, LANES), np.float64)
+
+    places, pairs, count = _places(p), math.comb(p + 2, 2), nobs // TILE + 2
+    terms = aligned((math.comb(p + 4, 4) + TILE * pairs, LANES), np.float64)
+    return Work(
+        shape=(0,) * p,
+        inside=_INSIDE,
+        places=places,
+        terms=terms,
+        pairs=terms[-TILE * pairs :].reshape(pairs, TILE, LANES),
+        rows=tiles(p + 1),
+        second=tiles(pairs),
+        theta=tiles(p + 1),
+        weights=tiles(pairs + TILE),
+        matrices=tiles(3, p, p + 1),
+        meat=tiles(count if wald else 1, len(places)),
+        values=tiles(count),
+    )
 
 
 def sup_statistics(
-    draws: np.ndarray, jobs: np.ndarray, spans: np.ndarray, sides: np.ndarray, wald: bool
+    draws: np.ndarray,
+    jobs: np.ndarray,
+    spans: np.ndarray,
+    sides: np.ndarray,
+    wald: bool,
+    ceilings: np.ndarray,
 ) -> np.ndarray:
     """Return the statistic by [span, draw], over dates with at least ``sides`` rows on each side.
 
-    ``draws`` is [job, group of draws, column, time, lane] with y last, and is overwritten.
+    ``draws`` is [job, group of draws, column, time, lane] with y last, and is overwritten. Where a
+    span's ceiling is positive, an upper bound that stays under it may stand for a Wald statistic.
     """
     _, groups, width, nobs, _ = draws.shape
-    places = _places(width - 1)
-
-    def vectors(*shape: int) -> np.ndarray:
-        return aligned((*shape, LANES), np.float64)
-
-    pairs, fourth = places.shape[1], math.comb(width + 3, 4)
-    work = Work(
-        (0,) * (width - 1),
-        places,
-        *(vectors(size) for size in (pairs, pairs, fourth, width)),
-        vectors(4, width, width),
-        vectors(nobs if wald else 1, len(places)),
-        vectors(nobs),
-    )
-    out = np.empty((len(jobs), groups * LANES))
-    _scan_all(draws, jobs, spans, sides, wald, work, out)
-    return out
+    out = np.empty((len(jobs), groups, LANES))
+    _scan_all(draws, jobs, spans, sides, wald, ceilings, _work(width - 1, nobs, wald), out)
+    return out.reshape(len(jobs), groups * LANES)
 
 
 @kernel
@@ -75,44 +114,96 @@ def _scan_all(
     spans: np.ndarray,
     sides: np.ndarray,
     wald: bool,
+    ceilings: np.ndarray,
     work: Work,
     out: np.ndarray,
 ) -> None:
+    floors = np.empty((draws.shape[2], LANES))
     for n in range(len(jobs)):
         for group in range(draws.shape[1]):
             columns, first, stop = draws[jobs[n], group], spans[n, 0], spans[n, 1]
-            orthonormalise_lanes(columns, first, stop, work.theta)
-            store(out, (n, LANES * group), _scan(columns, first, stop, sides[n], wald, work))
+            orthonormalise_lanes(columns, first, stop, floors)
+            if wald and ceilings[n] > 0:
+                put(out, (n, group), _bound(columns, first, stop, sides[n], work))
+                if largest(get(out, (n, group))) < ceilings[n]:
+                    continue
+            put(out, (n, group), _scan(columns, first, stop, sides[n], wald, work))
 
 
 @inline
 def _scan(columns: np.ndarray, first: int, stop: int, side: int, wald: bool, work: Work) -> Vec:
     """Go backwards to fit the side after each date, then forwards to fit the other and test."""
-    p, best, ssr = len(work.shape), splat(-np.inf), splat(0.0)
+    p, dates = len(work.shape), stop - first - 2 * side + 1
+    tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
     for forward in range(2):
-        for n in range(len(work.second)):
-            put(work.second, n, 0.0)
-        for n in range(len(work.fourth)):
-            put(work.fourth, n, 0.0)
-        for rows in range(1, stop - first - side + 1):
-            date = first + rows if forward else stop - rows
-            _add_row(columns, date - forward, wald, work)
-            if rows < side:
-                continue
-            explained = _solve(work)
+        _clear(work)
+        for step in range(-margin, tiles):
+            tile = step if forward else tiles - 1 - step
+            _add_rows(columns, first + side + TILE * tile - forward, first, stop, forward, work)
+            if step >= 0:
+                value = _solve(work.second, work)
+                if wald:
+                    _meat(work, work.inside[forward], work.meat[-1 if forward else tile])
+                if forward:
+                    value = _wald(work, tile) if wald else value + get(work.values, tile)
+                put(work.values, tile, value)
             if wald:
-                _meat(work, work.meat[0 if forward else date])
-            if not forward:
-                put(work.explained, date, explained)
-            else:
-                best = maximum(
-                    _wald(work, date) if wald else explained + get(work.explained, date), best
-                )
+                _add_fourth_moments(work)
+    best, ssr = _largest(work.values, dates), splat(0.0)
     if not wald:
         for t in range(first, stop):
             ssr = fma(get(columns, (p, t)), get(columns, (p, t)), ssr)
         best = best * ((stop - first - 2 * p) / p) / maximum(ssr - best, 0.0)
     return where(best >= 0.0, best, np.nan)
+
+
+@inline
+def _bound(columns: np.ndarray, first: int, stop: int, side: int, work: Work) -> Vec:
+    """Bound the sup-Wald statistic from above, at under half its cost.
+
+    Leaving out the longer side's covariance gives d'V₁⁻¹d = β₂'M₁⁻¹β₂, with 1 the shorter side.
+    """
+    p, dates = len(work.shape), stop - first - 2 * side + 1
+    tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
+    meat, longer, form = work.meat[-1], work.weights, work.matrices[1]
+    for forward in range(2):
+        _clear(work)
+        for step in range(-margin, (tiles + forward) // 2):
+            tile = step if forward else tiles - 1 - step
+            _add_rows(columns, first + side + TILE * tile - forward, first, stop, forward, work)
+            if step >= 0:
+                _solve(work.second, work)
+                _meat(work, work.inside[forward], meat)
+                for i in range(p):
+                    for j in range(i, p + 1):
+                        put(
+                            longer,
+                            _pair(i, j, p),
+                            1.0 * (i == j) - get(work.second, _pair(i, j, p)),
+                        )
+                    for j in range(i, p):
+                        put(form, (i, j), get(meat, _pair(i, j, p - 1)))
+                _solve(longer, work)
+                bound = quadratic_form(form, work.theta, p)
+                put(work.values, tile, where(bound >= 0.0, bound, np.inf))
+            _add_fourth_moments(work)
+    return _largest(work.values, dates)
+
+
+@inline
+def _clear(work: Work) -> None:
+    for n in range(len(work.second)):
+        put(work.second, n, 0.0)
+    for n in range(len(work.terms)):
+        put(work.terms, n, 0.0)
+
+
+@inline
+def _largest(values: np.ndarray, dates: int) -> Vec:
+    best = splat(-np.inf)
+    for date in range(dates):
+        best = maximum(get(values, (date // TILE, date % TILE)), best)
+    return best
 
 
 @inline
@@ -122,67 +213,89 @@ def _pair(i: int, j: int, p: int) -> int:
 
 
 @inline
-def _add_row(columns: np.ndarray, t: int, wald: bool, work: Work) -> None:
+def _add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work) -> None:
+    """Take the rows from t on, with zeros outside the span, into the second moments."""
     p = len(work.shape)
+    for row in range(TILE):
+        for i in range(p + 1):
+            value = get(columns, (i, t + row)) if first <= t + row < stop else splat(0.0)
+            put(work.rows, (i, row), value)
     for i in range(p + 1):
         for j in range(i, p + 1):
-            product = get(columns, (i, t)) * get(columns, (j, t))
-            put(work.pairs, _pair(i, j, p), product)
-            put(work.second, _pair(i, j, p), get(work.second, _pair(i, j, p)) + product)
-    n = 0
-    for i in range(p if wald else 0):
+            put(work.pairs, _pair(i, j, p), get(work.rows, i) * get(work.rows, j))
+    for n in range(_pair(p, p, p)):
+        running = get(work.second, (n, (TILE - 1) * forward))
+        for step in range(TILE):
+            row = step if forward else TILE - 1 - step
+            running = running + get(work.pairs, (n, row))
+            put(work.second, (n, row), running)
+
+
+@inline
+def _add_fourth_moments(work: Work) -> None:
+    p, pairs, terms, n = len(work.shape), work.pairs, work.terms, 0
+    for i in range(p):
         for j in range(i, p + 1):
-            product = get(work.pairs, _pair(i, j, p))
+            own = _pair(i, j, p)
+            a, b = get(pairs, (own, 0)), get(pairs, (own, 1))
+            c, d = get(pairs, (own, 2)), get(pairs, (own, 3))
             for other in range(_pair(j, j, p), _pair(p, p, p) + 1):
-                put(work.fourth, n, fma(product, get(work.pairs, other), get(work.fourth, n)))
+                moment = fma(a, get(pairs, (other, 0)), get(terms, n))
+                moment = fma(b, get(pairs, (other, 1)), moment)
+                moment = fma(c, get(pairs, (other, 2)), moment)
+                put(terms, n, fma(d, get(pairs, (other, 3)), moment))
                 n += 1
 
 
 @inline
-def _solve(work: Work) -> Vec:
+def _solve(second: np.ndarray, work: Work) -> Vec:
     """Set θ from the side's normal equations, and return its explained sum of squares."""
-    p, matrix, theta, explained = len(work.shape), work.matrices[0], work.theta, splat(0.0)
+    p, matrix, theta = len(work.shape), work.matrices[0], work.theta
+    explained = get(second, 0) * 0.0
     for i in range(p):  # row by row, D⁻¹ on the diagonal and the multipliers below it
         for j in range(i, p + 1):
-            entry = get(work.second, _pair(i, j, p))
+            entry = get(second, _pair(i, j, p))
             for k in range(i):
-                entry = entry - get(matrix, (i, k)) * get(matrix, (k, j))
+                entry = fma(get(matrix, (i, k)), get(matrix, (k, j)), entry)
             put(matrix, (i, j), entry)
         pivot = get(matrix, (i, i))
-        inverse = where(pivot > 1e-13, 1.0 / pivot, np.nan)
+        inverse = where(pivot > 1e-13, -1.0 / pivot, np.nan)  # negated, so that updates are sums
         put(matrix, (i, i), inverse)
         for j in range(i + 1, p):
             put(matrix, (j, i), get(matrix, (i, j)) * inverse)
-        explained = fma(get(matrix, (i, p)) * inverse, get(matrix, (i, p)), explained)
+        explained = explained - get(matrix, (i, p)) * inverse * get(matrix, (i, p))
     put(theta, p, 1.0)
     for back in range(p):
         i = p - 1 - back
         entry = get(matrix, (i, p))
         for j in range(i + 1, p):
             entry = fma(get(matrix, (i, j)), get(theta, j), entry)
-        put(theta, i, (0.0 - entry) * get(matrix, (i, i)))
+        put(theta, i, entry * get(matrix, (i, i)))
     return explained
 
 
-@inline
-def _meat(work: Work, out: np.ndarray) -> None:
-    """Evaluate Σ e² w w' for the current θ, four entries at a time."""
-    p, places, fourth = len(work.shape), work.places, work.fourth
+@leaf
+def _meat(work: Work, inside: np.ndarray, out: np.ndarray) -> None:
+    """Evaluate Σ e² w w' for each date's θ, four entries at a time."""
+    p, theta, weights, places, terms = (
+        len(work.shape), work.theta, work.weights, work.places, work.terms
+    )  # fmt: skip
     for i in range(p + 1):
         for j in range(i, p + 1):
-            put(
-                work.pairs,
-                _pair(i, j, p),
-                get(work.theta, i) * get(work.theta, j) * (1.0 + (j > i)),
-            )
+            put(weights, _pair(i, j, p), get(theta, i) * get(theta, j) * (1.0 + (j > i)))
+    for row in range(TILE):
+        residual = get(theta, p) * get(work.rows, (p, row))
+        for i in range(p):
+            residual = fma(get(theta, i), get(work.rows, (i, row)), residual)
+        put(weights, _pair(p, p, p) + 1 + row, residual * residual * get(inside, row))
     for entry in range(0, len(places), 4):
-        m0 = m1 = m2 = m3 = splat(0.0)
-        for pair in range(_pair(p, p, p) + 1):
-            weight = get(work.pairs, pair)
-            m0 = fma(weight, get(fourth, get(places, (entry, pair))), m0)
-            m1 = fma(weight, get(fourth, get(places, (entry + 1, pair))), m1)
-            m2 = fma(weight, get(fourth, get(places, (entry + 2, pair))), m2)
-            m3 = fma(weight, get(fourth, get(places, (entry + 3, pair))), m3)
+        m0 = m1 = m2 = m3 = get(inside, 0) * 0.0
+        for n in range(len(weights)):
+            weight = get(weights, n)
+            m0 = fma(weight, get(terms, get(places, (entry, n))), m0)
+            m1 = fma(weight, get(terms, get(places, (entry + 1, n))), m1)
+            m2 = fma(weight, get(terms, get(places, (entry + 2, n))), m2)
+            m3 = fma(weight, get(terms, get(places, (entry + 3, n))), m3)
         put(out, entry, m0)
         put(out, entry + 1, m1)
         put(out, entry + 2, m2)
@@ -190,41 +303,32 @@ def _meat(work: Work, out: np.ndarray) -> None:
 
 
 @inline
-def _wald(work: Work, date: int) -> Vec:
+def _wald(work: Work, tile: int) -> Vec:
     """Return d'(V₁ + V₂)⁻¹d without inverting either side's moments.
 
-    Here Q₁ + Q₂ = I and the sides' Σ w y are s and −s, so it is s'(Q₂M₁Q₂ + Q₁M₂Q₁)⁻¹s.
+    Here Q₁ + Q₂ = I and the sides' Σ w y are s and −s, so it is s'(Q₂M₁Q₂ + Q₁M₂Q₁)⁻¹s. With
+    M₁ + M₂ = U + U' and H = Q₁U − M₁, the matrix is M₁ + HQ₁ + Q₁H'.
     """
-    p = len(work.shape)
-    form, moments, both, half = (
-        work.matrices[0],
-        work.matrices[1],
-        work.matrices[2],
-        work.matrices[3],
-    )
+    p, before, after, upper = len(work.shape), work.meat[-1], work.meat[tile], work.weights
+    form, moments, half = work.matrices[0], work.matrices[1], work.matrices[2]
     for i in range(p):
         put(work.theta, i, get(work.second, _pair(i, p, p)))
         for j in range(i, p):
-            before, entry = (
-                get(work.meat, (0, _pair(i, j, p - 1))),
-                get(work.second, _pair(i, j, p)),
-            )
-            mean = 0.5 * (before + get(work.meat, (date, _pair(i, j, p - 1))))
-            for a, b in ((i, j), (j, i)):
-                put(moments, (a, b), entry)
-                put(both, (a, b), mean)
-                put(form, (a, b), before)
-    for i in range(p):  # ½ Q₁(M₁ + M₂) − M₁
+            n, entry = _pair(i, j, p - 1), get(work.second, _pair(i, j, p))
+            put(moments, (i, j), entry)
+            put(moments, (j, i), entry)
+            put(upper, n, (get(before, n) + get(after, n)) * (1.0 if j > i else 0.5))
+    for i in range(p):
         for j in range(p):
-            entry = 0.0 - get(form, (i, j))
-            for k in range(p):
-                entry = fma(get(moments, (i, k)), get(both, (k, j)), entry)
+            entry = 0.0 - get(before, _pair(min(i, j), max(i, j), p - 1))
+            for k in range(j + 1):
+                entry = fma(get(moments, (i, k)), get(upper, _pair(k, j, p - 1)), entry)
             put(half, (i, j), entry)
     for i in range(p):
         for j in range(i, p):
-            entry, mirrored = get(form, (i, j)), splat(0.0)
+            entry = get(before, _pair(i, j, p - 1))
             for k in range(p):
-                entry = fma(get(half, (i, k)), get(moments, (k, j)), entry)
-                mirrored = fma(get(half, (j, k)), get(moments, (k, i)), mirrored)
-            put(form, (i, j), entry + mirrored)
+                entry = fma(get(half, (i, k)), get(moments, (j, k)), entry)
+                entry = fma(get(half, (j, k)), get(moments, (i, k)), entry)
+            put(form, (i, j), entry)
     return quadratic_form(form, work.theta, p)

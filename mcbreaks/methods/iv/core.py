@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ Scheme = Literal["recursive", "fixed"]
 Weights = Literal["rademacher", "mammen", "normal"]
 Form = Literal["wald", "f"]
 INSTALMENT = 2 * LANES  # draws between two looks at the decision
+_FAR = 4  # times the first draws: such a statistic is usually beyond their bounds too
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
 
 
@@ -110,6 +111,7 @@ class WildTest:
         self.batch, self.dates = equations.second_stage, equations.dates(null, settings)
         self.lead = int(equations.lags[:, 1].max(initial=0))
         self._fit_null()
+        self.ceilings = np.zeros(self.batch.count)  # under which a bound may stand for a draw
         ones = np.ones((self.batch.count, self.batch.nobs, LANES))
         self.statistic = self.statistics(self.batch.all, ones)[:, 0]
 
@@ -186,9 +188,8 @@ class WildTest:
         jobs, spans = self.batch.long_regimes(self.dates[series], 2 * p + 2)
         sides = self.settings.side(np.diff(spans)[:, 0], p)
         largest = np.full((len(series), second.shape[1] * LANES), np.nan)
-        np.fmax.at(
-            largest, jobs, sup_statistics(second, jobs, spans, sides, self.settings.form == "wald")
-        )
+        wald, ceilings = self.settings.form == "wald", self.ceilings[series[jobs]]
+        np.fmax.at(largest, jobs, sup_statistics(second, jobs, spans, sides, wald, ceilings))
         return largest
 
     def _several(self, second: np.ndarray) -> np.ndarray:
@@ -221,9 +222,15 @@ class WildTest:
 
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
         """Return bootstrap p-values, stopping early where the decisions at ``levels`` are certain."""
-        return sequential_pvalues(
-            self.statistic, partial(self.draw, seeds), self.settings.draws, levels
-        )
+
+        def draw(series: np.ndarray, done: int) -> np.ndarray:
+            values = self.draw(seeds, series, done)
+            if done == 0:  # only whether a draw reaches the statistic counts
+                far = series[self.statistic[series] > _FAR * values.max(axis=1)]
+                self.ceilings[far] = self.statistic[far]
+            return values
+
+        return sequential_pvalues(self.statistic, draw, self.settings.draws, levels)
 
 
 def white_covariance(batch: Batch, dates: np.ndarray, residuals: np.ndarray) -> np.ndarray:
