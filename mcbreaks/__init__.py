@@ -14,17 +14,21 @@ if TYPE_CHECKING:
     from mcbreaks._critical import critical_value, pvalue
     from mcbreaks._examples import example
     from mcbreaks._run import run
+    from mcbreaks._sweep import replay, sweep
     from mcbreaks.dgp.system import simulate
     from mcbreaks.engine.spec import Spec
     from mcbreaks.methods.bai_perron.analysis import bai_perron
     from mcbreaks.methods.iv.analysis import iv_test
     from mcbreaks.methods.joint.analysis import joint_fit, joint_tests
     from mcbreaks.methods.smooth_transition.analysis import smooth_transition
+    from mcbreaks.report.api import compare, failures, fit_surfaces, plot, summarise, table
 
 _HOMES = {
     "_critical": ["critical_value", "pvalue"],
     "_examples": ["example"],
     "_run": ["run"],
+    "_sweep": ["replay", "sweep"],
+    "report.api": ["compare", "failures", "fit_surfaces", "plot", "summarise", "table"],
     "dgp.system": ["simulate"],
     "methods.bai_perron.analysis": ["bai_perron"],
     "methods.iv.analysis": ["iv_test"],
@@ -39,15 +43,23 @@ __all__ = [
     "StoreError",
     "__version__",
     "bai_perron",
+    "compare",
     "critical_value",
     "example",
+    "failures",
+    "fit_surfaces",
     "iv_test",
     "joint_fit",
     "joint_tests",
+    "plot",
     "pvalue",
+    "replay",
     "run",
     "simulate",
     "smooth_transition",
+    "summarise",
+    "sweep",
+    "table",
 ]
 
 

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#0b62a4", "#c8551b", "#8a8f98"
+PALETTE = (BLUE, ORANGE, "#1a8a5a", "#8e4ba8", "#b8860b", "#2aa5c7", "#c43a6b", "#3d3f45")
 
 
 @cache

@@ -1,7 +1,8 @@
 """The base of every validated table in a spec."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -24,8 +25,15 @@ class Options(BaseModel):
     @classmethod
     def parse(cls, table: Mapping[str, Any], where: str) -> Self:
         """Validate a table; ``where`` is its key in the spec."""
-        try:
+        with cls.explained(where):
             return cls.model_validate(table)
+
+    @staticmethod
+    @contextmanager
+    def explained(where: str) -> Iterator[None]:
+        """Turn pydantic's errors into one that names the key."""
+        try:
+            yield
         except ValidationError as error:
             raise InputError(_explain(error.errors()[0], where)) from None
 

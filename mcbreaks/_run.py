@@ -14,15 +14,15 @@ from distributed import Client
 from mcbreaks._study import Study
 from mcbreaks.engine.catalogue import load_spec
 from mcbreaks.engine.cluster import count_workers, local_client, remote_client
-from mcbreaks.engine.layout import Job, size_in_words
-from mcbreaks.engine.runner import RunOptions, run_job
+from mcbreaks.engine.jobqueue import jobqueue_client, load_profile
+from mcbreaks.engine.layout import Job, Status, size_in_words
+from mcbreaks.engine.runner import Connect, RunOptions, run_job
 from mcbreaks.engine.spec import Spec
 from mcbreaks.errors import InputError
 from mcbreaks.report.comparison import Published
 from mcbreaks.report.kinds import summary_of
 
 MAX_LOADED_BYTES = 2**30
-Connect = Callable[[], AbstractContextManager[Client]]
 
 
 def run(
@@ -34,6 +34,7 @@ def run(
     set: Mapping[str, Any] | None = None,
     workers: int | None = None,
     client: Client | str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Run an experiment, or resume or extend the one stored at ``out``.
@@ -52,6 +53,8 @@ def run(
         Threads of the embedded cluster; by default one for each core.
     client
         A dask client or a scheduler's address, instead of the embedded cluster.
+    cluster
+        A profile for SLURM, PBS or HTCondor, instead of the embedded cluster. It needs ``out``.
     progress
         Whether to show progress on standard error.
 
@@ -60,8 +63,10 @@ def run(
     xarray.Dataset
         The cube: in memory up to 1 GiB, and read lazily from ``out`` beyond that.
     """
+    if cluster is not None and out is None:
+        raise InputError("a cluster's workers write into the store; give `out`, on a shared disk")
     study = prepare_study(spec, set or {}, reps=reps, seed=seed)
-    return cube_of(study, out, RunOptions(connector(client, workers), progress=progress))
+    return cube_of(study, out, RunOptions(connector(client, workers, cluster), progress=progress))
 
 
 def prepare_study(
@@ -77,16 +82,22 @@ def prepare_study(
 
 
 def connector(
-    client: Client | str | None, workers: int | None, local: Callable[..., Any] = local_client
+    client: Client | str | None,
+    workers: int | None,
+    cluster: str | os.PathLike[str] | None = None,
+    local: Callable[[int], AbstractContextManager[Client]] = local_client,
 ) -> Connect:
     """Return what opens the cluster; a run that finds nothing to do never calls it."""
+    if sum(choice is not None for choice in (client, workers, cluster)) > 1:
+        raise InputError(
+            "give only one of a number of workers, a scheduler or client, and a cluster profile"
+        )
+    if cluster is not None:
+        return partial(jobqueue_client, load_profile(Path(cluster).expanduser()))
     if client is None:
-        return partial(local, count_workers(workers))
-    if workers is not None:
-        raise InputError("`workers` sizes the embedded cluster; leave it out with your own")
-    return (
-        partial(remote_client, client) if isinstance(client, str) else lambda: nullcontext(client)
-    )
+        count = count_workers(workers)
+        return lambda _: local(count)
+    return lambda _: remote_client(client) if isinstance(client, str) else nullcontext(client)
 
 
 def cube_of(job: Job, out: str | os.PathLike[str] | None, options: RunOptions) -> xr.Dataset:
@@ -100,4 +111,9 @@ def cube_of(job: Job, out: str | os.PathLike[str] | None, options: RunOptions) -
         cube = store.dataset().isel(replication=slice(job.spec["reps"]))
         if store.layout.axes != job.layout.axes:
             cube = cube.sel(job.layout.axes)
-        return cube.load(scheduler="synchronous") if nbytes <= MAX_LOADED_BYTES else cube
+        if nbytes > MAX_LOADED_BYTES:
+            return cube
+        if (cube.load(scheduler="synchronous")["status"] == Status.FAILED.value).any():
+            messages = store.messages().isel(replication=slice(job.spec["reps"]))
+            cube.coords["error"] = messages.sel(job.layout.axes).variable
+        return cube

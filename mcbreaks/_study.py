@@ -84,7 +84,7 @@ def _plan(text: str) -> _Plan:
     for position, point in enumerate(spec.points()):
         if spec.excludes(point):
             continue
-        process, statistic = _configure(spec, point)
+        process, statistic = configure(spec, point)
         if statistic.applies(process.nobs if process else 0):
             own = {k: v for k, v in point.items() if k != "method"} if spec.independent else None
             sharing[process and process.model_dump_json(), json.dumps(own)].append(
@@ -108,7 +108,7 @@ def _plan(text: str) -> _Plan:
     return _Plan(Layout(spec.labels, variables, coords), draws)
 
 
-def _configure(spec: Spec, point: dict[str, Any]) -> tuple[System | None, Statistic]:
+def configure(spec: Spec, point: dict[str, Any]) -> tuple[System | None, Statistic]:
     """Validate the DGP and the method at one design point."""
     where = f"methods.{point['method']}" if spec.methods else "method"
     template = spec.methods[point["method"]] if spec.methods else spec.method

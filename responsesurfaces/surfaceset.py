@@ -64,13 +64,17 @@ class SurfaceSet:
             left = [one for one in left if name not in design or one[n] == key[n]]
         return left[0]
 
+    def surface(self, **design: Any) -> Surface:
+        """Return one design's surface, which has `pvalue` and `critical_value` of its own."""
+        return self.surfaces[self.find(**design)]
+
     def pvalue(self, test: str, statistic: ArrayLike, **design: Any) -> np.ndarray:
         """Return p-values, as `responsesurfaces.pvalue` does, from this set's surface."""
-        return self.surfaces[self.find(test=test, **design)].pvalue(statistic)
+        return self.surface(test=test, **design).pvalue(statistic)
 
     def critical_value(self, test: str, level: ArrayLike, **design: Any) -> np.ndarray:
         """Invert `pvalue`."""
-        return self.surfaces[self.find(test=test, **design)].critical_value(check_level(level))
+        return self.surface(test=test, **design).critical_value(check_level(level))
 
     def records(self) -> list[dict[str, Any]]:
         """Return a row for each surface, with None for what it lacks."""

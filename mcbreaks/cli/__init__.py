@@ -1,15 +1,17 @@
 """The ``mcbreaks`` command. Each subcommand imports its libraries only when it runs."""
 
 import os
+import shlex
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from mcbreaks._version import __version__
 from mcbreaks.cli import laws, reports, runs, testing
-from mcbreaks.cli.common import EXIT_BAD_INPUT, say
+from mcbreaks.cli.common import EXIT_BAD_INPUT, EXIT_STOPPED, say
 
 app = typer.Typer(
     help="Monte Carlo studies and critical values of tests for multiple structural breaks.",
@@ -19,11 +21,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("list")(runs.list_experiments)
+command: Callable[..., None]
 for command in (runs.show, runs.run, runs.status, runs.merge, runs.pack):
     app.command()(command)
-app.command()(reports.table)
-app.command()(reports.compare)
-app.command()(reports.fit)
+for command in (reports.table, reports.compare, reports.plot, reports.fit, reports.reproduce):
+    app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(laws.pvalue)  # negative numbers
 app.command()(laws.critical)
 app.command()(testing.test)
@@ -46,7 +48,7 @@ def _options(
 
 def main() -> None:
     """Run a command, turning bad input into one message and exit status 2."""
-    from mcbreaks.errors import InputError
+    from mcbreaks.errors import InputError, RunStopped
     from responsesurfaces.errors import DesignError
 
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
@@ -54,6 +56,10 @@ def main() -> None:
         app(prog_name="mcbreaks")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except RunStopped as stop:
+        command = shlex.join(["mcbreaks", *sys.argv[1:]])
+        say(f"{stop}; what is finished is stored. Resume with:\n  {command}")
+        sys.exit(EXIT_STOPPED)
     except (InputError, DesignError, OSError) as error:
         say(f"error: {error}")
         sys.exit(EXIT_BAD_INPUT)

@@ -1,9 +1,11 @@
 """What the commands share."""
 
+import re
 import sys
+import tomllib
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,6 +28,7 @@ class TableFormat(StrEnum):
 
 StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A store, or a zip file of one.")]
 Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
+MaxTime = Annotated[str | None, typer.Option(metavar="2h", help="Stop cleanly after this long.")]
 
 
 def say(message: str) -> None:
@@ -46,3 +49,25 @@ def names(options: list[str] | None) -> list[str] | None:
     if not options:
         return None
     return [name.strip() for option in options for name in option.split(",") if name.strip()]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, list[Any]]:
+    """Read options of the form AXIS=V1,V2, in which 1..5 is a range."""
+    parsed: dict[str, list[Any]] = {}
+    for setting in settings or []:
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if not name or not text or name in parsed:
+            raise InputError(f"cannot read {setting!r}; write AXIS=V1,V2 once for each axis")
+        parsed[name] = [value for word in text.split(",") for value in _parse_values(word.strip())]
+    return parsed
+
+
+def _parse_values(word: str) -> list[Any]:
+    if ends := re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})", word):
+        return list(range(int(ends[1]), int(ends[2]) + 1))
+    if word.startswith(("'", '"')):
+        return [word[1:-1]]
+    try:
+        return [tomllib.loads(f"value = {word.lower()}")["value"]]
+    except tomllib.TOMLDecodeError:
+        return [float(word) if re.fullmatch(r"-?(\.\d+|\d+\.)", word) else word]

@@ -1,17 +1,52 @@
 """Commands that read a store."""
 
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from mcbreaks.cli.common import StorePath, TableFormat, names, say
+from mcbreaks.cli.common import (
+    MaxTime,
+    StorePath,
+    TableFormat,
+    Workers,
+    names,
+    parse_settings,
+    save_figure,
+    say,
+)
+from mcbreaks.errors import InputError
 
 Kind = Annotated[
-    str | None, typer.Option("--summary", help="Another kind of summary; see docs/specs.md.")
+    str | None,
+    typer.Option(
+        "--summary",
+        help="rejection, size-adjusted-power, selection, quantile, mean or bias-rmse.",
+    ),
 ]
 Variable = Annotated[str | None, typer.Option(help="The variable to summarise.")]
 Axes = Annotated[list[str] | None, typer.Option(metavar="AXIS,AXIS")]
+Levels = Annotated[list[float] | None, typer.Option(help="Of the tests, instead of the spec's.")]
+Null = Annotated[
+    list[str] | None, typer.Option(metavar="AXIS=V", help="Size-adjust at this point.")
+]
+Truth = Annotated[str | None, typer.Option(help="For bias and RMSE: a number, or an axis.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")]
+
+
+def _summary_options(
+    kind: str | None,
+    variable: str | None,
+    level: list[float] | None,
+    null: list[str] | None,
+    truth: str | None,
+) -> dict[str, Any]:
+    point = {name: values[0] for name, values in parse_settings(null).items()}
+    implied = "size-adjusted-power" if null else "bias-rmse" if truth else None
+    value = parse_settings([f"truth={truth}"])["truth"][0] if truth else None
+    options = {"variable": variable, "levels": level or None, "null": point or None, "truth": value}
+    return options | {"kind": kind or implied}
 
 
 def table(
@@ -21,22 +56,18 @@ def table(
     columns: Axes = None,
     kind: Kind = None,
     variable: Variable = None,
-    level: Annotated[
-        list[float] | None, typer.Option(help="Of the tests, instead of the spec's.")
-    ] = None,
+    level: Levels = None,
+    null: Null = None,
+    truth: Truth = None,
 ) -> None:
     """Print a store's summary, with standard errors."""
-    from mcbreaks.report.cube import Cube
-    from mcbreaks.report.kinds import summary_of
+    from mcbreaks.report.kinds import open_summary
     from mcbreaks.report.tables import missing_note, render_table
 
-    cube = Cube(path)
-    layout = {"rows": names(rows) or [], "columns": names(columns) or []} if rows or columns else {}
-    summary = summary_of(cube.spec, cube.variables, kind=kind, variable=variable, **layout)
-    if level:
-        summary = summary.at_levels(level)
+    options = _summary_options(kind, variable, level, null, truth)
+    cube, summary = open_summary(path, rows=names(rows), columns=names(columns), **options)
     frame = summary.frame(cube)
-    print(render_table(frame, summary, cube, format.value, wide=bool(layout)), end="")
+    print(render_table(frame, summary, cube, format.value, wide=bool(rows or columns)), end="")
     if format == "csv" and (note := missing_note(frame, cube)):
         say(note)
 
@@ -44,11 +75,9 @@ def table(
 def compare(path: StorePath, format: TableFormat = TableFormat.text) -> None:
     """Print simulated beside published values, with the standard error of each difference."""
     from mcbreaks.report import comparison
-    from mcbreaks.report.cube import Cube
-    from mcbreaks.report.kinds import summary_of
+    from mcbreaks.report.kinds import open_summary
 
-    cube = Cube(path)
-    summary = summary_of(cube.spec, cube.variables)
+    cube, summary = open_summary(path)
     frame = summary.frame(cube)
     cells = comparison.compare(cube, summary, frame)
     notes = comparison.closing_notes(cells, frame, cube)
@@ -57,17 +86,74 @@ def compare(path: StorePath, format: TableFormat = TableFormat.text) -> None:
         say("\n".join(notes))
 
 
-def fit(
+def plot(
     path: StorePath,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    out: Annotated[Path, typer.Option(metavar="FIGURE", help="A .png, .pdf or .svg file.")],
+    picture: Annotated[
+        str | None, typer.Option("--kind", help="power, size, discrepancy, published or surface.")
+    ] = None,
+    x: Annotated[str | None, typer.Option("--x", metavar="AXIS", help="It runs across.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="AXIS", help="A curve for each value.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="AXIS=V1,V2", help="Keep only these values.")
+    ] = None,
+    kind: Kind = None,
     variable: Variable = None,
+    level: Levels = None,
+    null: Null = None,
+    truth: Truth = None,
 ) -> None:
-    """Export quantiles, p-value response surfaces and their errors."""
-    from mcbreaks.report.cube import Cube
-    from mcbreaks.report.kinds import summary_of
-    from mcbreaks.report.surfaces import export_fit
+    """Draw power curves, a size map, discrepancies, the comparison or a surface's fit."""
+    from mcbreaks.report import api
 
-    cube = Cube(path)
-    kind = "quantile" if variable else None
-    summary = summary_of(cube.spec, cube.variables, kind=kind, variable=variable)
-    print("\n".join(export_fit(cube, summary, out)[1]))
+    options = _summary_options(kind, variable, level, null, truth)
+    options["summary"] = options.pop("kind")
+    save_figure(api.plot(path, picture, x=x, by=by, where=parse_settings(where), **options), out)
+
+
+def fit(path: StorePath, out: Folder, variable: Variable = None) -> None:
+    """Export quantiles, p-value response surfaces and their errors."""
+    from mcbreaks.report import surfaces
+    from mcbreaks.report.kinds import open_summary
+    from mcbreaks.report.laws import LookupTables
+
+    cube, summary = open_summary(path, kind="quantile" if variable else None, variable=variable)
+    if isinstance(summary, LookupTables):
+        print(f"Wrote {surfaces.export_tables(cube, out)}.")
+    else:
+        print("\n".join(surfaces.export_fit(*surfaces.fit_laws(cube, summary), cube, out)))
+
+
+def reproduce(
+    only: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Experiments or papers [all].")
+    ] = None,
+    out: Folder = Path("reproduction"),
+    stores: Annotated[Path, typer.Option(metavar="DIR", help="Where the runs are kept.")] = Path(
+        "runs"
+    ),
+    reps: Annotated[int | None, typer.Option(help="Instead of each table's own number.")] = None,
+    workers: Workers = None,
+    max_time: MaxTime = None,
+) -> None:
+    """Run or resume the papers' experiments, and write one page on how they compare."""
+    from mcbreaks._run import connector, prepare_study
+    from mcbreaks.engine.catalogue import EXPERIMENTS, read_toml
+    from mcbreaks.engine.progress import parse_duration
+    from mcbreaks.engine.runner import RunOptions, run_job
+    from mcbreaks.errors import unknown
+    from mcbreaks.report.reproduction import write_report
+
+    plan = read_toml(EXPERIMENTS / "reproduction.toml")
+    for name in only or []:
+        if not any(f"{x}-".startswith(f"{name}-") for x in plan):
+            raise InputError(unknown("experiment", name, plan))
+    chosen = [x for x in plan if not only or any(f"{x}-".startswith(f"{name}-") for name in only)]
+    deadline = time.monotonic() + parse_duration(max_time) if max_time else None
+    paths = {name: stores / f"{name}.zarr" for name in chosen}
+    for name, path in paths.items():
+        say(name)
+        study = prepare_study(name, {}, reps=plan[name] if reps is None else reps)
+        left = deadline and deadline - time.monotonic()
+        run_job(study, path, RunOptions(connector(None, workers), max_time=left))
+    print(write_report(paths, out))

@@ -2,17 +2,14 @@
 
 import math
 import re
-import shlex
-import sys
 import time
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mcbreaks.cli.common import EXIT_DAMAGED, EXIT_STOPPED, StorePath, Workers, say
-from mcbreaks.errors import InputError, RunStopped
+from mcbreaks.cli.common import EXIT_DAMAGED, MaxTime, StorePath, Workers, parse_settings, say
+from mcbreaks.errors import InputError
 
 if TYPE_CHECKING:
     from mcbreaks.engine.layout import Job
@@ -48,12 +45,13 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Of a running dask scheduler.")
     ] = None,
+    cluster: Annotated[
+        Path | None, typer.Option(metavar="PROFILE.toml", help="Run on SLURM, PBS or HTCondor.")
+    ] = None,
     shard: Annotated[
         str | None, typer.Option(metavar="I/N", help="Run one of N shares, for `merge`.")
     ] = None,
-    max_time: Annotated[
-        str | None, typer.Option(metavar="2h", help="Stop cleanly after this long.")
-    ] = None,
+    max_time: MaxTime = None,
     block: Annotated[int | None, typer.Option(help="Most replications in a task.")] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Time a pilot; print the expected time and disk use.")
@@ -61,25 +59,27 @@ def run(
 ) -> None:
     """Run an experiment, or resume or extend its store."""
     from mcbreaks._run import connector, prepare_study
-    from mcbreaks.engine.progress import duration_in_words
+    from mcbreaks.engine.cluster import count_workers
+    from mcbreaks.engine.jobqueue import job_script, load_profile
+    from mcbreaks.engine.progress import duration_in_words, parse_duration
     from mcbreaks.engine.runner import RunOptions, run_job
 
     started = time.monotonic()
     part = _parse_shard(shard) if shard else (0, 1)
-    limit = _parse_duration(max_time) if max_time else None
-    options = RunOptions(connector(scheduler, workers), part, limit)
-    study = prepare_study(name, _parse_settings(settings or []), reps=reps, seed=seed, block=block)
+    limit = parse_duration(max_time) if max_time else None
+    options = RunOptions(connector(scheduler, workers, cluster), part, limit)
+    study = prepare_study(name, parse_settings(settings), reps=reps, seed=seed, block=block)
     share = options.share(study.spec["reps"])
     if dry_run:
-        _print_estimate(study, len(share), workers)
+        profile = load_profile(cluster) if cluster else None
+        _print_estimate(
+            study, len(share), profile.jobs * profile.cores if profile else count_workers(workers)
+        )
+        if profile:
+            print(f"\nEach of the {profile.jobs} jobs is submitted as:\n\n{job_script(profile)}")
         return
     path = out or Path(study.spec["name"] + (f".{part[0]}-of-{part[1]}" if shard else "") + ".zarr")
-    try:
-        store = run_job(study, path, options)
-    except RunStopped as stop:
-        command = shlex.join(["mcbreaks", *sys.argv[1:]])
-        say(f"{stop}; what is finished is stored. Resume with:\n  {command}")
-        raise typer.Exit(EXIT_STOPPED) from None
+    store = run_job(study, path, options)
     more = f" of the {store.reps:,} it has room for" if store.reps > len(share) else ""
     say(f"Done in {duration_in_words(time.monotonic() - started)}: {len(share):,} reps{more}.")
     print(path)
@@ -151,13 +151,12 @@ def pack(
     print(out)
 
 
-def _print_estimate(job: "Job", reps: int, workers: int | None) -> None:
-    from mcbreaks.engine.cluster import count_workers
+def _print_estimate(job: "Job", reps: int, cores: int) -> None:
     from mcbreaks.engine.layout import size_in_words
     from mcbreaks.engine.pilot import time_pilot
     from mcbreaks.engine.progress import duration_in_words
 
-    pilot, cores = time_pilot(job), count_workers(workers)
+    pilot = time_pilot(job)
     blocks, seconds = math.ceil(reps / pilot.block), pilot.seconds * reps
     wall = duration_in_words(seconds / max(min(cores, blocks), 1))
     print(f"cube        {job.layout.points:,} design points, {reps:,} replications")
@@ -166,40 +165,7 @@ def _print_estimate(job: "Job", reps: int, workers: int | None) -> None:
     print(f"disk        {size_in_words(pilot.nbytes * reps)}")
 
 
-def _parse_settings(settings: list[str]) -> dict[str, list[Any]]:
-    parsed: dict[str, list[Any]] = {}
-    for setting in settings:
-        name, _, text = (part.strip() for part in setting.partition("="))
-        if not name or not text or name in parsed:
-            raise InputError(f"cannot read --set {setting}; write AXIS=V1,V2 once for each axis")
-        parsed[name] = [value for word in text.split(",") for value in _parse_values(word.strip())]
-    return parsed
-
-
-def _parse_values(word: str) -> list[Any]:
-    if ends := re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})", word):
-        return list(range(int(ends[1]), int(ends[2]) + 1))
-    try:
-        return [
-            tomllib.loads(f"value = {word.lower()}")["value"]
-            if word[:1] not in "'\""
-            else word[1:-1]
-        ]
-    except tomllib.TOMLDecodeError:
-        return [float(word) if re.fullmatch(r"-?(\.\d+|\d+\.)", word) else word]
-
-
 def _parse_shard(text: str) -> tuple[int, int]:
     if not (parts := re.fullmatch(r"(\d+)/(\d+)", text.strip())):
         raise InputError(f"cannot read --shard {text}; write I/N, such as 3/10")
     return int(parts[1]), int(parts[2])
-
-
-def _parse_duration(text: str) -> float:
-    """Read 2h, 1h30m, 45s or 1:30:00 as seconds."""
-    units, part = {"d": 86400, "h": 3600, "m": 60, "s": 1}, r"(\d+\.?\d*) *([dhms])(?:in)? *"
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
-    if not re.fullmatch(f"(?:{part})+", text):
-        raise InputError(f"cannot read --max-time {text}; write 2h, 1h30m, 45s or 1:30:00")
-    return sum(float(count) * units[unit] for count, unit in re.findall(part, text))

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from mcbreaks.engine.spec import Spec
 from mcbreaks.errors import InputError, unknown
@@ -42,7 +43,7 @@ def find_spec(source: str | os.PathLike[str]) -> Path:
 def read_spec_text(path: Path) -> str:
     """Read a spec as editors save it: UTF-8, or UTF-16 as PowerShell's ``>`` writes it."""
     if path.stat().st_size > MAX_SPEC_BYTES:
-        raise InputError(f"{path} is over {MAX_SPEC_BYTES:,} bytes; is it a spec file?")
+        raise InputError(f"{path} is over {MAX_SPEC_BYTES:,} bytes; is it a TOML file?")
     raw = path.read_bytes()
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
@@ -51,15 +52,19 @@ def read_spec_text(path: Path) -> str:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a spec or a cluster profile."""
+    try:
+        return tomllib.loads(read_spec_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
 def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     """Read and validate a spec, given its name or its file."""
     if isinstance(source, Spec):
         return source
-    path = find_spec(source)
-    try:
-        table = tomllib.loads(read_spec_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    table = read_toml(path := find_spec(source))
     table.setdefault("name", re.sub(r"^\W|[^\w.+-]", "_", path.stem))
     published = table.get("published")
     if isinstance(published, dict) and (file := path.parent / str(published.get("file"))).is_file():

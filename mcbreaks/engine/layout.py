@@ -14,7 +14,7 @@ from mcbreaks.errors import InputError
 MAX_POINTS = 1_000_000
 MAX_REPS = 100_000_000
 MAX_CUBE_BYTES = 2**40
-RESERVED = frozenset({"replication", "status", "ledger"})
+RESERVED = frozenset({"replication", "status", "error", "ledger"})
 
 
 class Status(IntEnum):
@@ -61,6 +61,13 @@ class Block:
     status: np.ndarray
     seconds: np.ndarray  # [replication]: CPU time
     errors: dict[tuple[int, int], str] = field(default_factory=dict)  # by (point, replication)
+
+    def messages(self) -> np.ndarray:
+        """Return the errors by [point, replication], with empty text where there is none."""
+        text = np.full(self.status.shape, "", object)
+        for cell, message in self.errors.items():
+            text[cell] = message
+        return text
 
     def fill(self, other: "Block", offset: int = 0, points: np.ndarray | None = None) -> None:
         """Take from ``other`` what is missing here.
@@ -166,9 +173,12 @@ class Layout:
     def dataset(self, block: Block, replications: range) -> xr.Dataset:
         """Label a block."""
         arrays = block.values | {"status": block.status}
+        coords: dict[str, Any] = {**self.labels(), "replication": np.array(replications, np.int64)}
+        if block.errors:
+            coords["error"] = self.dims("status"), block.messages().reshape(*self.shape, -1)
         return xr.Dataset(
             {k: (self.dims(k), a.reshape(self.shape + a.shape[1:])) for k, a in arrays.items()},
-            coords={**self.labels(), "replication": np.array(replications, np.int64)},
+            coords,
         )
 
 

@@ -1,5 +1,6 @@
-"""A progress bar on standard error, or occasional lines where that is a log file."""
+"""Durations, and a progress bar on standard error or occasional lines where that is a log."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from mcbreaks.errors import InputError
 
 LOG_EVERY = 20.0  # seconds
 
@@ -17,6 +20,16 @@ def duration_in_words(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.1f} {unit}"
     return f"{seconds:.1f} s"
+
+
+def parse_duration(text: str) -> float:
+    """Read 2h, 1h30m, 45s or 1:30:00 as seconds."""
+    units, part = {"d": 86400, "h": 3600, "m": 60, "s": 1}, r"(\d+\.?\d*) *([dhms])(?:in)? *"
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if not re.fullmatch(f"(?:{part})+", text):
+        raise InputError(f"cannot read the time {text!r}; write 2h, 1h30m, 45s or 1:30:00")
+    return sum(float(count) * units[unit] for count, unit in re.findall(part, text))
 
 
 @contextmanager

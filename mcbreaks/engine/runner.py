@@ -1,9 +1,11 @@
 """Fanning a job's unfinished blocks out as dask tasks."""
 
+import itertools
 import queue
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -23,13 +25,15 @@ from mcbreaks.errors import InputError, RunStopped, StoreError
 
 TASKS_PER_THREAD = 2  # in flight: one running and one waiting
 _POLL = 0.1  # seconds
+_PATIENCE = 600  # polls
+Connect = Callable[[Path], AbstractContextManager[Client]]  # given a folder that workers can see
 
 
 @dataclass(frozen=True)
 class RunOptions:
     """How to run; none of it changes a draw."""
 
-    connect: Callable[[], AbstractContextManager[Client]]
+    connect: Connect
     shard: tuple[int, int] = (0, 1)
     max_time: float | None = None  # seconds
     progress: bool = True
@@ -60,8 +64,8 @@ def run_job(job: Job, path: Path, options: RunOptions) -> Store:
                 if count := int(_wanted(job, store, block, share)[1].any(axis=0).sum()):
                     tasks[block] = count
             if tasks:
-                with options.connect() as client:
-                    _check_workers(client, store)
+                with options.connect(store.path.parent) as client:
+                    _check_workers(client, store, check_stop)
                     done = len(share) - sum(tasks.values())
                     with progress_bar(job.spec["name"], done, len(share), options.progress) as bar:
                         for block in _fan_out(client, job, store, share, list(tasks), check_stop):
@@ -107,8 +111,18 @@ def _worker_problem(path: Path, version: str) -> str | None:
     return None
 
 
-def _check_workers(client: Client, store: Store) -> None:
-    """Report workers that cannot do the job, before any of it starts."""
+def _check_workers(client: Client, store: Store, check_stop: Callable[[], None]) -> None:
+    """Wait for the first worker, and report any that cannot do the job before it starts."""
+    for polls in itertools.count():
+        if client.nthreads():
+            break
+        if polls == _PATIENCE:
+            warnings.warn(
+                "no worker has started yet; if the jobs have left the queue, read their logs",
+                stacklevel=2,
+            )
+        check_stop()
+        time.sleep(_POLL)
     try:
         problems = client.run(_worker_problem, store.path, __version__)
     except ImportError as error:

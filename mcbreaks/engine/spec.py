@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +17,20 @@ from mcbreaks.errors import InputError, unknown
 Table = dict[str, Any]
 
 
-class Spec(Options):
-    """An experiment. The keys are those of a spec file; see ``docs/specs.md``."""
+class Replications(Options):
+    """What every job says of its draws."""
 
     name: str = Field("experiment", pattern=r"^\w[\w.+-]*$")
-    title: str = ""
     reps: int = Field(1000, ge=1)
     seed: int = Field(1, ge=0, lt=2**63)
     block: int = Field(250, ge=1)
     independent: bool = False
+
+
+class Spec(Replications):
+    """An experiment. The keywords are the keys of a spec file; see ``docs/specs.md``."""
+
+    title: str = ""
     parameters: Table = {}
     axes: Table = {}
     exclude: list[Table] = []
@@ -34,6 +39,10 @@ class Spec(Options):
     methods: dict[str, Table] = {}
     summary: Table = {}
     published: Table = {}
+
+    def __init__(self, **keys: Any) -> None:
+        with self.explained(""):
+            super().__init__(**_plain(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -103,7 +112,7 @@ class Spec(Options):
     def excludes(self, point: Table) -> bool:
         """Tell whether a design point matches one of the ``exclude`` rules."""
         return any(
-            all(point.get(name) in _as_list(values) for name, values in rule.items())
+            all(point.get(name) in as_list(values) for name, values in rule.items())
             for rule in self.exclude
         )
 
@@ -114,7 +123,7 @@ class Spec(Options):
         """
         table = self.model_dump() | {key: value for key, value in keys.items() if value is not None}
         for name, setting in settings.items():
-            values = _as_list(setting)
+            values = as_list(setting)
             if name in self.panels:
                 table["axes"][name] = _choose(name, self.panels[name], values)
             elif name == "method" and self.methods:
@@ -131,10 +140,19 @@ class Spec(Options):
         return Spec.parse(table, "")
 
 
-def _as_list(values: Any) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray):
-        values = [values]
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
+def _plain(value: Any) -> Any:
+    """Turn arrays, ranges and tuples into what a TOML file would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(map(_plain, value)) if isinstance(value, list | tuple | range) else value
+
+
+def as_list(values: Any) -> list[Any]:
+    """Return several values, or one, as a list."""
+    plain = _plain(values)
+    return plain if isinstance(plain, list) else [plain]
 
 
 def _choose(axis: str, named: Mapping[str, Table], labels: list[Any]) -> dict[str, Table]:

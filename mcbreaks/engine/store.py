@@ -180,9 +180,7 @@ class Store:
         for name, array in (block.values | {"status": block.status}).items():
             self._arrays[name][..., span] = array.reshape(self.layout.shape + array.shape[1:])
         if block.errors:
-            text = np.full(block.status.shape, "", object)
-            text[tuple(zip(*block.errors, strict=True))] = list(block.errors.values())
-            self._arrays["ledger/errors"][:, span] = text
+            self._arrays["ledger/errors"][:, span] = block.messages()
         marks = Marks(
             checksum=_checksums(block, replications),
             missing=(block.status == Status.MISSING).sum(axis=0),
@@ -191,6 +189,17 @@ class Store:
             written_ns=np.full(len(replications), time.time_ns()),
         )
         self._arrays["ledger/marks"][:, span] = np.array(marks) * block.status.any(axis=0)
+
+    def messages(self) -> xr.DataArray:
+        """Return what each failed replication raised, and empty text elsewhere."""
+        text = np.full((self.layout.points, self.reps), "", object)
+        for replications in self.blocks():
+            if self.marks(replications).failed.any():
+                text[:, replications] = self.read(replications).messages()
+        labels = {name: self.layout.labels()[name] for name in self.layout.axes}
+        return xr.DataArray(
+            text.reshape(*self.layout.shape, -1), labels, self.layout.dims("status")
+        )
 
     def dataset(self) -> xr.Dataset:
         """Open the cube lazily, as a user would."""

@@ -33,6 +33,7 @@ class Work(NamedTuple):
     values: np.ndarray  # [start]
     digits: np.ndarray  # [date]: its place in the lattice
     best: np.ndarray  # [edge]
+    before: np.ndarray  # [edge]: of the step that is being improved on
     residuals: np.ndarray  # [time]
     cost: np.ndarray  # [time]: the least cost of the pieces so far, ending there
     previous: np.ndarray  # [piece, time]
@@ -52,6 +53,7 @@ def thorough_search(
         np.zeros((STARTS + 1, pieces + 1), np.int64),
         np.zeros(STARTS + 1),
         np.zeros(pieces - 1, np.int64),
+        np.zeros(pieces + 1, np.int64),
         np.zeros(pieces + 1, np.int64),
         np.zeros(nobs),
         np.zeros(nobs + 1),
@@ -74,6 +76,7 @@ def thorough_search(
 def _maximise(model: Model, columns: np.ndarray, size: int, work: Work) -> float:
     _scan_lattice(model, size, work)
     best = -np.inf
+    copy(work.best, work.starts[STARTS])
     for n in range(STARTS + 1):
         if work.values[n] > -np.inf:
             copy(model.edges, work.starts[n])
@@ -117,13 +120,16 @@ def _scan_lattice(model: Model, size: int, work: Work) -> None:
 
 @leaf
 def _alternate(model: Model, columns: np.ndarray, size: int, work: Work) -> float:
-    """Refit and re-date in turn; neither step lowers the likelihood."""
+    """Refit and re-date in turn, for as long as the likelihood rises."""
     value = fit(model, TIGHT)
     while True:
+        copy(work.before, model.edges)
         _redate(model, columns, size, work)
-        before, value = value, fit(model, TIGHT)
-        if not value > before + _GAIN:
+        refitted = fit(model, TIGHT)
+        if not refitted > value + _GAIN:
+            copy(model.edges, work.before)  # a fit starts from OLS, so it can end lower
             return value
+        value = refitted
 
 
 @leaf

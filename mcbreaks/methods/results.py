@@ -1,6 +1,5 @@
 """What all results share: tests with their p-values, and the ways to show them."""
 
-import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import responsesurfaces as rs
+from mcbreaks._text import Text
 from responsesurfaces.design import LEVELS
 
 if TYPE_CHECKING:
@@ -61,18 +61,6 @@ def table_trim(trim: float, min_size: int, nobs: int, breaks: int) -> float:
     return trim if (breaks + 1) * trim < 1 - 1e-9 else min_size / nobs
 
 
-class Summary(str):
-    """Text that shows as it prints."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self)}</pre>"
-
-
 class Result(ABC):
     """The outcome of a method on one data set."""
 
@@ -88,7 +76,7 @@ class Result(ABC):
 
     def summary(self) -> str:
         """Return a report to read."""
-        return Summary("\n".join(self._lines()))
+        return Text("\n".join(self._lines()))
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values that JSON can hold, with None for the undefined."""
@@ -98,7 +86,7 @@ class Result(ABC):
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return Summary(self.summary())._repr_html_()
+        return Text(self.summary())._repr_html_()
 
 
 def _plain(value: Any) -> Any:

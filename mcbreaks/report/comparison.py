@@ -133,7 +133,7 @@ class _Matcher:
         for figure in self.figures:
             labels = {key: figure[key] for key in keys}
             design = cube.attributes(labels) | labels
-            self.designs.append({name: _spelled(design[name]) for name in names if name in design})
+            self.designs.append({name: spelled(design[name]) for name in names if name in design})
         self.indexes: dict[tuple[str, ...], dict[tuple[Any, ...], list[int]]] = {}
 
     def find(self, keys: dict[str, str]) -> Iterator[tuple[dict[str, Any], list[str]]]:
@@ -144,7 +144,7 @@ class _Matcher:
             for n, design in enumerate(self.designs):
                 index.setdefault(tuple(design[name] for name in given), []).append(n)
         seen = set()
-        for n in self.indexes[given].get(tuple(_spelled(keys[name]) for name in given), []):
+        for n in self.indexes[given].get(tuple(spelled(keys[name]) for name in given), []):
             figure = self.figures[n]
             changed = [key for key in self.unpublished if figure[key] != self.defaults[key]]
             departures = tuple(f"simulated with {key} = {label(figure[key])}" for key in changed)
@@ -153,7 +153,7 @@ class _Matcher:
                 yield figure, list(departures)
 
 
-def _spelled(value: Any) -> Any:
+def spelled(value: Any) -> Any:
     """Make 0.10 equal to 0.1, and true to 1."""
     try:
         return round(float(value), 10)
@@ -163,7 +163,7 @@ def _spelled(value: Any) -> Any:
 
 def _matches(where: dict[str, Any], keys: dict[str, str]) -> bool:
     return all(
-        _spelled(keys.get(name)) in map(_spelled, values if isinstance(values, list) else [values])
+        spelled(keys.get(name)) in map(spelled, values if isinstance(values, list) else [values])
         for name, values in where.items()
     )
 

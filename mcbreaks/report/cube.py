@@ -15,6 +15,7 @@ from mcbreaks.engine.store import Store
 from mcbreaks.errors import InputError, unknown
 
 SLAB_BYTES = 2**24  # read at a time
+UNDEFINED = "the statistic is undefined"
 Source = xr.Dataset | str | os.PathLike[str]
 
 
@@ -45,6 +46,12 @@ class Cube:
         """The names of the results."""
         return [str(name) for name in self.template.data_vars if name != "status"]
 
+    @property
+    def axes(self) -> list[str]:
+        """The dimensions of the design, without those of array-valued results."""
+        dims = self.template["status"].dims if "status" in self.template else self.template.dims
+        return [str(dim) for dim in dims if dim != "replication"]
+
     def labels(self, dim: str) -> list[Any]:
         """Return the labels along a dimension."""
         if dim not in self.template.dims:
@@ -61,7 +68,11 @@ class Cube:
         for name, coord in self.template.coords.items():
             if coord.ndim == 0:
                 found[name] = coord.item()
-            elif name not in self.template.dims and (dim := str(coord.dims[0])) in labels:
+            elif (
+                coord.ndim == 1
+                and name not in self.template.dims
+                and (dim := str(coord.dims[0])) in labels
+            ):
                 found[name] = coord.values.tolist()[self.labels(dim).index(labels[dim])]
         return found
 
@@ -96,10 +107,32 @@ class Cube:
                     labels = {dim: axis[n] for dim, axis, n in zip(outer, axes, index, strict=True)}
                     yield Cell(labels, list(draws))
 
-    def _blocks(self) -> Iterator[xr.Dataset]:
+    def failures(self) -> Iterator[tuple[dict[str, Any], int, str]]:
+        """Yield the design point, the number and the message of each replication that failed."""
+        if "status" not in self.template:
+            return
+        dims, axes = self.axes, list(map(self.labels, self.axes))
+        for block in self._blocks(failed_only=True):
+            status = block["status"].transpose(*dims, "replication").values
+            text = (
+                block["error"].transpose(*dims, "replication").values
+                if "error" in block.coords
+                else None
+            )
+            numbers = block["replication"].values.tolist()
+            for cell in map(tuple, np.argwhere(status == Status.FAILED)):
+                labels = {dim: axis[n] for dim, axis, n in zip(dims, axes, cell, strict=False)}
+                yield (
+                    labels,
+                    numbers[cell[-1]],
+                    UNDEFINED if text is None else text[cell] or UNDEFINED,
+                )
+
+    def _blocks(self, failed_only: bool = False) -> Iterator[xr.Dataset]:
         if store := self._store:
             for replications in store.blocks():
-                if store.marks(replications).checksum.any():
+                marks = store.marks(replications)
+                if (marks.failed if failed_only else marks.checksum).any():
                     yield store.layout.dataset(store.read(replications), replications)
         else:
             size = max(1, SLAB_BYTES * self.reps // max(self.template.nbytes, 1))

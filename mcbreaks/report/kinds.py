@@ -3,29 +3,52 @@
 from typing import Any
 
 from mcbreaks._options import parse_kind
+from mcbreaks.engine.spec import as_list
 from mcbreaks.errors import InputError
+from mcbreaks.report.cube import Cube, Source
 from mcbreaks.report.laws import CriticalValues, LookupTables, Quantile
-from mcbreaks.report.rates import Rejection, Selection
+from mcbreaks.report.moments import BiasRmse, Mean
+from mcbreaks.report.rates import Rejection, Selection, SizeAdjustedPower, is_pvalue
 from mcbreaks.report.summary import Summary
 
 SUMMARIES: dict[str, type[Summary]] = {
     "rejection": Rejection,
+    "size-adjusted-power": SizeAdjustedPower,
+    "mean": Mean,
+    "bias-rmse": BiasRmse,
     "selection": Selection,
     "quantile": Quantile,
     "critical-values": CriticalValues,
     "lookup-tables": LookupTables,
 }
-_USUAL = {"selected": "selection", "pvalue": "rejection", "warp_draw": "rejection"}
+
+
+def open_summary(source: Source, **options: Any) -> tuple[Cube, Summary]:
+    """Open a cube with its summary; the options are those of `summary_of`."""
+    cube = Cube(source)
+    return cube, summary_of(cube.spec, cube.variables, **options)
 
 
 def summary_of(spec: dict[str, Any], variables: list[str], **options: Any) -> Summary:
     """Return the spec's summary, or the usual one for its variables, with options changed."""
-    options = {key: value for key, value in options.items() if value is not None}
-    table = dict(spec.get("summary", {}))
-    candidates = [name] if (name := options.get("variable") or table.get("variable")) else variables
-    table.setdefault("kind", next((_USUAL[v] for v in _USUAL if v in candidates), "quantile"))
-    if options.get("kind", table["kind"]) != table["kind"]:
-        table = {}  # its options were for another kind
     if not variables:
         raise InputError("the cube has no variables to summarise")
-    return parse_kind(SUMMARIES, table | options, "summary")
+    options = {key: value for key, value in options.items() if value is not None}
+    table = dict(spec.get("summary", {}))
+    name = options.get("variable") or table.get("variable")
+    table.setdefault("kind", _usual([name] if name else variables))
+    if options.get("kind", table["kind"]) != table["kind"]:
+        table = {}  # its options were for another kind
+    if "rows" in options or "columns" in options:
+        table |= {"rows": [], "columns": []}
+    levels = options.pop("levels", None)
+    summary = parse_kind(SUMMARIES, table | options, "summary")
+    return summary if levels is None else summary.at_levels(as_list(levels))
+
+
+def _usual(variables: list[str]) -> str:
+    if "selected" in variables:
+        return "selection"
+    if "warp_draw" in variables or any(map(is_pvalue, variables)):
+        return "rejection"
+    return "mean" if any(name.startswith("reject") for name in variables) else "quantile"

@@ -1,8 +1,9 @@
-"""Rejection rates and selection frequencies."""
+"""Rejection rates, size-adjusted power and selection frequencies."""
 
 import itertools
+import re
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +17,11 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 MAX_CHOICES = 1000
 
 
+def is_pvalue(name: str) -> bool:
+    """Tell a p-value by its name: ``p``, ``pvalue``, ``p_wald``, ``supf_pvalue`` and the like."""
+    return bool(re.search(r"(^|_)p(_?val(ue)?s?)?(_|$)", name, re.IGNORECASE))
+
+
 class Rejection(Summary):
     """The share of p-values at or below each level."""
 
@@ -23,9 +29,12 @@ class Rejection(Summary):
 
     levels: list[Probability] = Field([0.05], min_length=1)
 
+    def quantity(self, cube: Cube) -> str:
+        return "rejection rate"
+
     def figures(self, cube: Cube) -> Iterator[Figure]:
         warp = ["statistic", "warp_draw"] * ("warp_draw" in cube.variables and not self.variable)
-        variable = "pvalue" if warp else self.chosen(cube, "pvalue")
+        variable = "pvalue" if warp else self.chosen(cube, *filter(is_pvalue, cube.variables))
         for labels, draws in cube.cells(
             warp + [variable] * (not warp or variable in cube.variables)
         ):
@@ -35,8 +44,42 @@ class Rejection(Summary):
             pvalues = defined(draws[-1])
             if ((pvalues < 0) | (pvalues > 1)).any():
                 raise InputError(f"{variable} leaves [0, 1], so it is no p-value; name another")
+            if not is_pvalue(variable) and len(pvalues) and not (pvalues % 1).any():
+                raise InputError(f"{variable} is true or false, and no p-value; ask for its mean")
             for level in self.levels:
                 yield share(labels | {"level": level}, pvalues <= level)
+
+
+class SizeAdjustedPower(Summary):
+    """Rejection rates at critical values that come from the design points where ``null`` holds."""
+
+    is_share: ClassVar = True
+
+    null: dict[str, Any] = Field(min_length=1)
+    levels: list[Probability] = Field([0.05], min_length=1)
+    rejects: Literal["large", "small"] | None = None  # by default small for a p-value
+
+    def quantity(self, cube: Cube) -> str:
+        return "size-adjusted power"
+
+    def figures(self, cube: Cube) -> Iterator[Figure]:
+        usual = list(filter(is_pvalue, cube.variables)) or ["statistic"]
+        variable, axes = self.chosen(cube, *usual), {name: cube.labels(name) for name in self.null}
+        small = self.rejects == "small" if self.rejects else is_pvalue(variable)
+        for name, value in self.null.items():
+            if value not in axes[name]:
+                raise InputError(f"null: {name} has no value {value!r}; choose from {axes[name]}")
+        null = tuple(labels.index(self.null[name]) for name, labels in axes.items())
+        order = cube.template[variable].dims if variable in cube.variables else ()
+        for labels, (draws,) in cube.cells([variable], together=list(axes)):
+            draws = -draws if small else draws
+            for index in np.ndindex(draws.shape[:-1]):
+                point = labels | {k: x[n] for (k, x), n in zip(axes.items(), index, strict=True)}
+                point = {str(dim): point[str(dim)] for dim in order if dim in point}
+                if len(defined(draws[index])):
+                    yield from (
+                        exceedance(point, draws[index], draws[null], x) for x in self.levels
+                    )
 
 
 def exceedance(
@@ -61,6 +104,9 @@ class Selection(Summary):
 
     variables: list[str] = []
     most: int | None = Field(None, ge=0, le=MAX_CHOICES)  # stands for "this many or more"
+
+    def quantity(self, cube: Cube) -> str:
+        return "selection frequency"
 
     def figures(self, cube: Cube) -> Iterator[Figure]:
         names = self.variables or [self.chosen(cube, "selected")]

@@ -1,16 +1,20 @@
 """What every summary of a cube has in common: a row for each figure, with its standard error."""
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mcbreaks._options import Options
+from mcbreaks.engine.spec import as_list
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
+
+Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
 class Figure(NamedTuple):
@@ -28,18 +32,21 @@ class Summary(Options):
     is_share: ClassVar[bool] = False  # of replications, and so binomial
 
     variable: str | None = None
-    rows: list[str] = []
-    columns: list[str] = []
+    rows: Names = []
+    columns: Names = []
     percent: bool = False
     digits: int | None = Field(None, ge=0, le=12)
 
-    def chosen(self, cube: Cube, usual: str = "") -> str:
-        """Return the variable to summarise: the one named, the usual one, or the only one."""
-        if self.variable or usual in cube.variables:
-            return self.variable or usual
-        if len(cube.variables) > 1:
-            raise InputError(f"say which variable to summarise: {', '.join(cube.variables)}")
-        return cube.variables[0]
+    def chosen(self, cube: Cube, *usual: str) -> str:
+        """Return the variable to summarise: the one named, or the only usual one, or the only one."""
+        candidates = [name for name in usual if name in cube.variables] or cube.variables
+        if self.variable is None and len(candidates) > 1:
+            raise InputError(f"say which `variable` to summarise: {', '.join(candidates)}")
+        return self.variable or candidates[0]
+
+    def quantity(self, cube: Cube) -> str:
+        """Name the figures, for the axis of a plot."""
+        return self.variable or ", ".join(cube.variables)
 
     def at_levels(self, levels: list[float]) -> Self:
         """Return the summary for tests at other significance levels."""
@@ -54,9 +61,9 @@ class Summary(Options):
         """Estimate each figure from the pooled replications."""
 
     def frame(self, cube: Cube) -> pd.DataFrame:
-        """Return ``value``, ``se``, ``reps`` and ``missing``, indexed by the figures' labels.
+        """Return ``value``, ``se``, ``reps``, ``failed`` and ``missing`` by the figures' labels.
 
-        ``missing`` counts the replications that are not finished, are damaged, or failed.
+        ``missing`` counts the replications that are unfinished or damaged, or that gave NaN.
         """
         figures = list(self.figures(cube))
         frame = pd.DataFrame([figure[1:] for figure in figures], columns=["value", "se", "reps"])
@@ -64,7 +71,13 @@ class Summary(Options):
         if len(labels.columns):
             codes, levels = zip(*(labels[name].factorize() for name in labels), strict=True)
             frame.index = pd.MultiIndex(levels, codes, names=labels.columns)
-        return frame.assign(missing=cube.reps - frame["reps"])
+        axes = [name for name in labels if name in cube.axes]
+        counts = Counter(tuple(point.get(x) for x in axes) for point, *_ in cube.failures())
+        absent = cube.reps - frame["reps"]
+        failed = np.minimum(
+            [counts[tuple(x.labels[name] for name in axes)] for x in figures], absent
+        )
+        return frame.assign(failed=failed, missing=absent - failed)
 
 
 def share(labels: dict[str, Any], hits: np.ndarray) -> Figure:

@@ -10,7 +10,7 @@ import pandas as pd
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.formats import Grid, Maths, frame_csv, label, number, pivot
-from mcbreaks.report.laws import CriticalValues, Estimated, LookupTables, Quantile
+from mcbreaks.report.laws import CriticalValues, Estimated, Quantile
 from mcbreaks.report.summary import Summary
 from responsesurfaces import SurfaceSet, fit_surface
 from responsesurfaces.design import LEVELS
@@ -23,28 +23,30 @@ MIN_REPS = 100
 _ERROR_ROWS = np.array([1, *range(10, 101, 10), 150, 200, 250, 300, 400, 500, 600, 700]) - 1
 
 
-def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet | None, list[str]]:
-    """Fit the cube's laws, write them into a folder, and return the set and a report."""
-    folder.mkdir(parents=True, exist_ok=True)
-    if isinstance(summary, LookupTables):
-        fit_tables(_grids(cube), cube.about(), folder / "tables.npz")
-        return None, [f"Wrote {folder / 'tables.npz'}."]
+def fit_laws(cube: Cube, summary: Summary) -> tuple[SurfaceSet, list[Estimated]]:
+    """Fit a surface to each of the cube's laws, and return their quantiles too."""
     if not isinstance(summary, CriticalValues | Quantile):
         summary = Quantile(variable=summary.variable if not summary.is_share else None)
     laws = list(summary.laws(cube, PVALUES))
     if (fewest := min(law.reps for law in laws)) < MIN_REPS:
         raise InputError(f"a surface needs {MIN_REPS} replications, and a cell has {fewest}")
-    fitted = SurfaceSet(
-        tuple(laws[0].labels),
-        {tuple(law.labels.values()): fit_surface(law.values) for law in laws},
-        about=cube.about() | {"reps": fewest},
-    )
+    surfaces = {tuple(law.labels.values()): fit_surface(law.values) for law in laws}
+    return SurfaceSet(tuple(laws[0].labels), surfaces, about=cube.about() | {"reps": fewest}), laws
+
+
+def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Path) -> list[str]:
+    """Write surfaces, their errors and critical values into a folder, and return a report."""
+    folder.mkdir(parents=True, exist_ok=True)
     fitted.save(folder / "surfaces.csv")
     fitted.save(folder / "surfaces.json")
-    source = f"From {fitted.about['spec']}: {fewest:,} replications, seed {fitted.about['seed']}."
+    source = "From {spec}: {reps:,} replications, seed {seed}.".format(**fitted.about)
     frames = {"critical-values": _critical_values(laws), "fit-errors": _fit_errors(fitted, laws)}
     grids = {"surfaces": list(_parameter_tables(fitted)), "fit-errors": [_errors_table(frames)]}
-    if isinstance(summary, CriticalValues) and len(accuracy := _accuracy(fitted, laws)):
+    if (
+        "supf" in cube.variables
+        and "test" in fitted.keys
+        and len(accuracy := _accuracy(fitted, laws))
+    ):
         frames["accuracy"], grids["accuracy"] = accuracy, [_accuracy_table(accuracy)]
     for name, frame in frames.items():
         (folder / f"{name}.csv").write_text(frame_csv(frame), encoding="utf-8")
@@ -53,7 +55,14 @@ def export_fit(cube: Cube, summary: Summary, folder: Path) -> tuple[SurfaceSet |
             grid.notes = [source]
         text = "\\clearpage\n".join(grid.render("latex") for grid in tables)
         (folder / f"{name}.tex").write_text(text, encoding="utf-8")
-    return fitted, [grids["fit-errors"][0].render("text"), *_verdict(fitted, cube, folder)]
+    return [grids["fit-errors"][0].render("text"), *_verdict(fitted, cube, folder)]
+
+
+def export_tables(cube: Cube, folder: Path) -> Path:
+    """Fit the look-up tables of responsesurfaces."""
+    folder.mkdir(parents=True, exist_ok=True)
+    fit_tables(_grids(cube), cube.about(), file := folder / "tables.npz")
+    return file
 
 
 def _grids(cube: Cube) -> Iterator[tuple[int, float, dict[int, np.ndarray]]]:

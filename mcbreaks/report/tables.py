@@ -1,6 +1,7 @@
 """A summary as a table with chosen rows and columns."""
 
 import math
+from collections import Counter
 
 import pandas as pd
 
@@ -18,15 +19,24 @@ def tidy(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return frame.reset_index(drop=not keys), keys
 
 
+def failure_note(cube: Cube) -> str:
+    """Count the failed replications and quote their commonest errors; nothing if none failed."""
+    counts = Counter(message for *_, message in cube.failures())
+    quoted = "; ".join(f"{message} ({count:,})" for message, count in counts.most_common(3))
+    more = f"; and {len(counts) - 3:,} other errors" * (len(counts) > 3)
+    return f"Failed, and left out: {counts.total():,} replications. {quoted}{more}." * bool(counts)
+
+
 def missing_note(frame: pd.DataFrame, cube: Cube) -> str:
-    """Say how many replications the figures lack, or nothing if they lack none."""
-    if not (lacking := frame["missing"] > 0).any():
-        return ""
-    return (
-        f"Partial: {lacking.sum():,} of {len(frame):,} figures lack up to "
-        f"{frame['missing'].max():,} of the {cube.reps:,} replications, which are unfinished, "
-        "damaged or failed. They are left out; `mcbreaks status` has the counts."
-    )
+    """Say which replications the figures lack, or nothing if they lack none."""
+    notes = [failure_note(cube)] if frame["failed"].any() else []
+    if (lacking := frame["missing"] > 0).any():
+        notes.append(
+            f"Partial: {lacking.sum():,} of {len(frame):,} figures lack up to "
+            f"{frame['missing'].max():,} of the {cube.reps:,} replications, which are unfinished, "
+            "damaged or NaN. They are left out."
+        )
+    return " ".join(notes)
 
 
 def render_table(
@@ -36,7 +46,7 @@ def render_table(
     table, keys = tidy(frame)
     if format == "csv" and not wide:
         return frame_csv(table)
-    rows, columns = _arrange(table, keys, summary)
+    rows, columns = arrange(table, keys, summary)
     scale = 100 if summary.percent and format != "csv" else 1
     digits = _digits(scale * table["se"]) if summary.digits is None else summary.digits
     cells = {}
@@ -60,7 +70,7 @@ def render_table(
     return grid.render(format)
 
 
-def _arrange(table: pd.DataFrame, keys: list[str], summary: Summary) -> tuple[list[str], list[str]]:
+def arrange(table: pd.DataFrame, keys: list[str], summary: Summary) -> tuple[list[str], list[str]]:
     """Place every key that varies: as the summary says, and the others among the rows."""
     for name in (*summary.rows, *summary.columns):
         if name not in keys:

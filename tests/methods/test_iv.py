@@ -147,7 +147,7 @@ def test_clear_errors():
     data = trending(60)
     with pytest.raises(mb.InputError, match="2 endogenous regressors need as many"):
         mb.iv_test(data.y, data[["x", "r1"]], data.r2)
-    with pytest.raises(mb.InputError, match="from 1 to 9, a regime .* late is zero or collinear"):
+    with pytest.raises(mb.InputError, match=r"from 1 to 9, a regime .* late is zero or collinear"):
         mb.iv_test(data.y, data.x, data.r2, (data.r1 * (data.index > 50)).rename("late"))
     with pytest.raises(mb.InputError, match="their values differ"):
         analyse(data, lag_of={"r2": "x(-1)"})

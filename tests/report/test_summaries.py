@@ -24,7 +24,7 @@ def small_cube(spec=None, **variables):
 def test_missing_replications_are_not_non_rejections():
     cube = small_cube(pvalue=[[0.01, 0.05, 0.5, 0.9], [0.01, np.nan, np.nan, 0.5]])
     frame = Rejection().frame(cube)
-    assert frame.values.tolist() == [[0.5, 0.25, 4, 0], [0.5, 0.125**0.5, 2, 2]]
+    assert frame.values.tolist() == [[0.5, 0.25, 4, 0, 0], [0.5, 0.125**0.5, 2, 0, 2]]
     assert "1 of 2 figures lack up to 2" in render_table(frame, Rejection(), cube, "text")
 
 

@@ -44,7 +44,8 @@ class IVTest(Bootstrapped):
             raise ValueError("a null with breaks is tested against one more; leave `breaks` out")
         return self
 
-    def _equations(self, sample: Sample) -> core.Equations:
+    def equations(self, sample: Sample) -> core.Equations:
+        """Return the model in a batch of samples, with a stable reduced form."""
         included = ["const"] * (self.intercept == "breaking") + self.exogenous
         variables, names = [*self.endogenous, self.y], included + self.instruments
         lags = [
@@ -58,7 +59,7 @@ class IVTest(Bootstrapped):
 
     @classmethod
     def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
-        cell, shape = cells[0], cells[0]._equations(example)
+        cell, shape = cells[0], cells[0].equations(example)
         settings = core.Settings(
             cell.trim, cell.statistic, cell.bootstrap, cell.weights, cell.draws
         )
@@ -77,7 +78,7 @@ class IVTest(Bootstrapped):
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
             level = cell.pretest_level if pretest else None
             equations = core.with_reduced_breaks(
-                cell._equations(sample), most, settings, level, seeds
+                cell.equations(sample), most, settings, level, seeds
             )
             test, words = (
                 core.WildTest(equations, cell.null_breaks, cell.breaks, settings),

@@ -1,0 +1,135 @@
+"""Summaries, tables, pictures and surfaces of any cube: what the reading commands do, in Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import pandas as pd
+
+from mcbreaks._text import Text
+from mcbreaks.engine.spec import as_list
+from mcbreaks.errors import InputError, unknown
+from mcbreaks.report import comparison
+from mcbreaks.report.cube import Cube, Source
+from mcbreaks.report.formats import Format
+from mcbreaks.report.kinds import open_summary
+from mcbreaks.report.laws import CriticalValues, Quantile
+from mcbreaks.report.plots import PLOTS, Request
+from mcbreaks.report.surfaces import export_fit, fit_laws
+from mcbreaks.report.tables import render_table
+from responsesurfaces import SurfaceSet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def summarise(cube: Source, summary: str | None = None, **options: Any) -> pd.DataFrame:
+    """Estimate rates, quantiles or moments from the pooled replications.
+
+    Parameters
+    ----------
+    cube
+        What `run` or `sweep` returned, a selection of it, or a store.
+    summary
+        By default the spec's, or the one that suits the variable. With their options:
+
+        - ``"rejection"``: ``levels``
+        - ``"size-adjusted-power"``: ``null``, such as ``{"shift": 0}``; ``levels``; ``rejects``
+        - ``"selection"``: ``most``
+        - ``"quantile"``: ``probabilities``
+        - ``"mean"``
+        - ``"bias-rmse"``: ``truth``
+    **options
+        Those above, and ``variable`` where the cube has several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by the design: ``value``, its Monte Carlo standard error ``se``, and how many
+        replications were used (``reps``), ``failed``, or are otherwise ``missing``.
+    """
+    opened, chosen = open_summary(cube, kind=summary, **options)
+    return chosen.frame(opened)
+
+
+def table(
+    cube: Source, summary: str | None = None, *, format: Format = "text", **options: Any
+) -> str:
+    """Write a summary as ``"text"``, ``"markdown"``, ``"csv"`` or booktabs ``"latex"``.
+
+    Besides the options of `summarise` it takes ``rows`` and ``columns``, which are lists of
+    axes, ``percent`` and ``digits``.
+    """
+    if format not in get_args(Format):
+        raise InputError(unknown("format", format, get_args(Format)))
+    opened, chosen = open_summary(cube, kind=summary, **options)
+    wide = bool(options.get("rows") or options.get("columns"))
+    return Text(render_table(chosen.frame(opened), chosen, opened, format, wide=wide))
+
+
+def compare(cube: Source) -> pd.DataFrame:
+    """Return the published cells beside the simulated ones, as ``mcbreaks compare`` does."""
+    opened, chosen = open_summary(cube)
+    return comparison.compare(opened, chosen, chosen.frame(opened))
+
+
+def failures(cube: Source) -> pd.DataFrame:
+    """List the failed replications: the design point, ``replication`` and the ``error``."""
+    opened = Cube(cube)
+    rows = [labels | {"replication": n, "error": text} for labels, n, text in opened.failures()]
+    return pd.DataFrame(rows, columns=[*opened.axes, "replication", "error"])
+
+
+def fit_surfaces(
+    cube: Source, variable: str | None = None, out: str | os.PathLike[str] | None = None
+) -> SurfaceSet:
+    """Fit Hansen's (1997) p-value surface to the upper tail of a statistic, at each design point.
+
+    With ``out``, also write the folder that ``mcbreaks fit`` writes.
+    """
+    opened, chosen = open_summary(cube, kind="quantile" if variable else None, variable=variable)
+    fitted, laws = fit_laws(opened, chosen)
+    if out is not None:
+        export_fit(fitted, laws, opened, Path(out).expanduser())
+    return fitted
+
+
+def plot(
+    cube: Source,
+    kind: str | None = None,
+    *,
+    x: str | None = None,
+    by: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    summary: str | None = None,
+    **options: Any,
+) -> "Figure":
+    """Draw a cube, and return the matplotlib figure.
+
+    Parameters
+    ----------
+    kind
+        - ``"power"``: curves of the summary, with bands; the default for a sweep
+        - ``"size"``: a heat map of rejection rates
+        - ``"discrepancy"``: the rejection rate less the level, at every level
+        - ``"published"``: simulated against published values; the default for a paper's table
+        - ``"surface"``: the fit of the response surfaces; the default for other null laws
+    x, by
+        The axis that runs across, and the one that has a colour, or a row, for each value.
+    where
+        The values to keep, such as ``{"nobs": 100}``.
+    summary, **options
+        As for `summarise`.
+    """
+    opened, chosen = open_summary(cube, kind=summary, **options)
+    if kind is None and (x or by or summary):
+        kind = "power"
+    elif kind is None and opened.spec.get("published"):
+        kind = "published"
+    elif kind is None:
+        kind = "surface" if isinstance(chosen, CriticalValues | Quantile) else "power"
+    if kind not in PLOTS:
+        raise InputError(unknown("kind of plot", kind, PLOTS))
+    kept = {name: as_list(values) for name, values in (where or {}).items()}
+    return PLOTS[kind](Request(opened, chosen, x, by, kept))

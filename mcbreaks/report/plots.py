@@ -1,0 +1,306 @@
+"""Pictures of a cube's summaries."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mcbreaks._figures import BLUE, GREY, ORANGE, PALETTE, literal, new_figure
+from mcbreaks.errors import InputError, unknown
+from mcbreaks.report import comparison
+from mcbreaks.report.cube import Cube
+from mcbreaks.report.formats import label
+from mcbreaks.report.rates import Rejection
+from mcbreaks.report.summary import Summary
+from mcbreaks.report.surfaces import fit_laws
+from mcbreaks.report.tables import arrange, missing_note, tidy
+from responsesurfaces.hansen import PVALUES, TOLERANCE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_PANELS = 24
+MAX_CELLS = 2500  # of a heat map
+_Z = 1.96  # bands cover 95%
+_LEVELS = np.r_[1:10, 10:100:5, 100:1000:10] / 1000  # of a discrepancy plot
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to draw; see `mcbreaks.plot`."""
+
+    cube: Cube
+    summary: Summary
+    x: str | None
+    by: str | None
+    where: dict[str, list[Any]]
+
+    def narrowed(self, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        """Keep the rows that ``where`` asks for."""
+        for name, values in self.where.items():
+            if name not in keys:
+                raise InputError(unknown("axis", name, keys))
+            wanted = table[name].map(comparison.spelled).isin(list(map(comparison.spelled, values)))
+            if not wanted.any():
+                raise InputError(
+                    f"no figure has {name} in {values}; choose from {table[name].unique().tolist()}"
+                )
+            table = table[wanted]
+        return table
+
+    def figures(self, summary: Summary) -> tuple[pd.DataFrame, list[str], bool]:
+        """Return a summary's rows, their keys, and whether any lacks replications."""
+        table, keys = tidy(summary.frame(self.cube))
+        table = self.narrowed(table, keys)
+        return table, keys, bool(missing_note(table, self.cube))
+
+    def finish(
+        self, figure: "Figure", table: pd.DataFrame, keys: list[str], partial: bool, note: str
+    ) -> "Figure":
+        """Say under the title what all the figures have in common."""
+        fixed = [
+            f"{key} = {label(table[key].iloc[0])}" for key in keys if table[key].nunique() == 1
+        ]
+        about = [*fixed, f"{'up to ' * partial}{self.cube.reps:,} replications", note]
+        title = self.cube.spec.get("title") or self.cube.spec.get("name", "")
+        figure.suptitle(literal(f"{title}\n{'; '.join(about)}".strip()), fontsize=10, wrap=True)
+        return figure
+
+
+def _named(keys: list[str], values: Any) -> str:
+    return literal(", ".join(f"{k} = {label(x)}" for k, x in zip(keys, values, strict=True)))
+
+
+def _groups(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    for values, rows in table.groupby(keys, sort=False) if keys else [((), table)]:
+        yield _named(keys, values), rows
+
+
+def _curves(
+    request: Request, table: pd.DataFrame, x: str, others: list[str], draw: Callable[..., None]
+) -> tuple["Figure", list[Any]]:
+    """Give a colour to each value of one key, and a panel to each combination of the rest."""
+    varying = [key for key in others if table[key].nunique() > 1]
+    few = [key for key in varying if table[key].nunique() <= len(PALETTE)]
+    if request.by is not None and request.by not in others:
+        raise InputError(f"by: {unknown('axis', request.by, others)}")
+    by = [request.by] if request.by else few[-1:]
+    parts = list(_groups(table, rest := [key for key in varying if key not in by]))
+    if len(parts) > MAX_PANELS:
+        raise InputError(
+            f"{', '.join(rest)} make {len(parts)} panels, and the limit is {MAX_PANELS}; "
+            "keep fewer values with `where`"
+        )
+    columns = len(parts) if len(parts) <= 3 else min(math.ceil(len(parts) ** 0.5), 4)
+    size = (6.4, 4.2) if len(parts) == 1 else (3.8, 3.4)
+    figure, panels = new_figure(math.ceil(len(parts) / columns), columns, size, sharey=True)
+    colours = {name: PALETTE[n % len(PALETTE)] for n, (name, _) in enumerate(_groups(table, by))}
+    lines = {}
+    for panel, (title, part) in zip(panels, parts, strict=False):
+        for name, rows in _groups(part, by):
+            rows = rows.sort_values(x) if pd.api.types.is_numeric_dtype(rows[x]) else rows
+            draw(panel, rows, colours[name])
+            lines[name] = panel.lines[-1]
+        panel.set_title(title, fontsize=9)
+        panel.set_xlabel(literal(x))
+    for panel in panels[len(parts) :]:
+        panel.remove()
+    if by:
+        figure.legend(
+            lines.values(),
+            lines,
+            loc="outside lower center",
+            ncols=min(len(lines), 2 + columns),
+            frameon=False,
+        )
+    return figure, panels[: len(parts) : columns]
+
+
+def power_curves(request: Request) -> "Figure":
+    """Draw any summary along one axis, with pointwise 95% bands."""
+    table, keys, partial = request.figures(request.summary)
+    axes = [key for key in keys if key in request.cube.template.dims]
+    numeric = [key for key in axes if pd.api.types.is_numeric_dtype(table[key])]
+    x = request.x or max(
+        reversed(numeric or keys), key=lambda key: table[key].nunique(), default=""
+    )
+    if x not in keys:
+        raise InputError(f"x: {unknown('axis', x, keys)}")
+
+    def draw(panel: Any, rows: pd.DataFrame, colour: str) -> None:
+        along, half = rows[x] if x in numeric else rows[x].map(label).map(literal), _Z * rows["se"]
+        panel.fill_between(
+            along, rows["value"] - half, rows["value"] + half, color=colour, alpha=0.18, linewidth=0
+        )
+        for level in rows["level"].unique() if "level" in keys and x != "level" else ():
+            panel.axhline(level, color=GREY, linewidth=0.8, linestyle=":")
+        panel.plot(along, rows["value"], color=colour, marker="o", markersize=3.5)
+
+    figure, leftmost = _curves(request, table, x, [key for key in keys if key != x], draw)
+    for panel in leftmost:
+        panel.set_ylabel(literal(request.summary.quantity(request.cube)))
+        if request.summary.is_share:
+            panel.set_ylim(-0.02, 1.02)
+    return request.finish(figure, table, keys, partial, "95% bands")
+
+
+def _rejection(request: Request) -> Rejection:
+    summary = request.summary
+    return summary if isinstance(summary, Rejection) else Rejection(variable=summary.variable)
+
+
+def size_map(request: Request) -> "Figure":
+    """Draw rejection rates as a table, coloured by their ratio to the level."""
+    table, keys, partial = request.figures(summary := _rejection(request))
+    chosen = {"rows": [request.by] * bool(request.by), "columns": [request.x] * bool(request.x)}
+    rows, columns = arrange(
+        table, keys, summary.model_copy(update=chosen) if request.x or request.by else summary
+    )
+    rows, columns = ([key for key in side if table[key].nunique() > 1] for side in (rows, columns))
+    (down, row_names), (across, column_names) = _places(table, rows), _places(table, columns)
+    if (cells := len(row_names) * len(column_names)) > MAX_CELLS:
+        raise InputError(
+            f"the map has {cells:,} cells, and the limit is {MAX_CELLS:,}; keep fewer with `where`"
+        )
+    ratio = np.full((len(row_names), len(column_names)), np.nan)
+    ratio[down, across] = np.log2(np.clip(table["value"] / table["level"], 1 / 4, 4))
+    size = max(6.4, 3.2 + 0.55 * len(column_names)), max(3.2, 2.2 + 0.24 * len(row_names))
+    figure, (panel,) = new_figure(1, 1, size)
+    image = panel.imshow(ratio, cmap="RdBu_r", vmin=-2.2, vmax=2.2, aspect="auto")
+    for i, j, value in zip(down, across, table["value"], strict=True):
+        colour = "white" if abs(ratio[i, j]) > 1.4 else "black"
+        panel.text(j, i, f"{100 * value:.1f}", ha="center", va="center", fontsize=8, color=colour)
+    panel.set_yticks(range(len(row_names)), [", ".join(name) for name in row_names], fontsize=8)
+    panel.set_xticks(
+        range(len(column_names)), ["\n".join(name) for name in column_names], fontsize=8
+    )
+    panel.set(xlabel=literal(" / ".join(columns)), ylabel=literal(", ".join(rows)))
+    bar = figure.colorbar(image, ticks=range(-2, 3), label="rejection rate / level", aspect=30)
+    bar.set_ticklabels(["≤ ¼", "½", "1", "2", "≥ 4"])
+    return request.finish(
+        figure,
+        table,
+        keys,
+        partial,
+        f"per cent, standard errors up to {100 * table['se'].max():.1f}",
+    )
+
+
+def _places(table: pd.DataFrame, keys: list[str]) -> tuple[list[int], list[list[str]]]:
+    """Number the combinations of some keys, nested in the order of their first appearance."""
+    codes = [
+        tuple(row)
+        for row in np.array([table[key].factorize()[0] for key in keys])
+        .reshape(len(keys), len(table))
+        .T
+    ]
+    order = sorted(set(codes))
+    names = [[literal(label(table[key].iloc[codes.index(code)])) for key in keys] for code in order]
+    return [order.index(code) for code in codes], names
+
+
+def discrepancy(request: Request) -> "Figure":
+    """Draw the rejection rate less the level, at every level: Davidson and MacKinnon (1998)."""
+    if exact := _stop_levels(request.cube.spec):
+        raise InputError(
+            f"these p-values are exact only at the levels {exact}; run with stop_at = []"
+        )
+    table, keys, partial = request.figures(_rejection(request).at_levels(_LEVELS.tolist()))
+    keys.remove("level")
+
+    def draw(panel: Any, rows: pd.DataFrame, colour: str) -> None:
+        if not panel.lines:
+            half = _Z * np.sqrt(_LEVELS * (1 - _LEVELS) / max(rows["reps"].min(), 1))
+            panel.fill_between(_LEVELS, -half, half, color=GREY, alpha=0.25, linewidth=0)
+            panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.plot(rows["level"], rows["value"] - rows["level"], color=colour, linewidth=1.2)
+
+    figure, leftmost = _curves(request, table, "level", keys, draw)
+    for panel in leftmost:
+        panel.set_ylabel("rejection rate − level")
+    return request.finish(figure, table, keys, partial, "grey: pointwise 95% band of an exact test")
+
+
+def _stop_levels(spec: dict[str, Any]) -> Any:
+    methods = [spec.get("method") or {}, *spec.get("methods", {}).values()]
+    return next((method["stop_at"] for method in methods if method.get("stop_at")), None)
+
+
+def against_published(request: Request) -> "Figure":
+    """Draw simulated against published values, and their differences in standard errors."""
+    frame = request.summary.frame(request.cube)
+    cells = comparison.compare(request.cube, request.summary, frame)
+    cells = request.narrowed(cells, list(cells.columns[: -len(comparison.FIGURES)]))
+    figure, (values, scores) = new_figure(1, 2, (4.6, 4.6))
+    usable = cells.index.isin(comparison.usable(cells).index)
+    near = cells["z"].abs() <= 3
+    for rows, colour, name in (
+        (usable & near, BLUE, "within 3 standard errors"),
+        (usable & ~near, ORANGE, "further"),
+        (~usable, GREY, "suspect in print"),
+    ):
+        style = {"color": colour, "s": 10, "alpha": 0.7, "linewidths": 0}
+        values.scatter(
+            cells["published"][rows],
+            cells["simulated"][rows],
+            label=f"{name} ({rows.sum():,})",
+            **style,
+        )
+        scores.scatter(cells["published"][rows], cells["z"][rows], **style)
+    values.axline(
+        (start := cells["published"].min(), start), slope=1, color=GREY, linewidth=0.8, zorder=0
+    )
+    values.set(xlabel="published", ylabel="simulated")
+    values.legend(frameon=False, fontsize=8, loc="upper left")
+    scores.axhspan(-3, 3, color=GREY, alpha=0.15, linewidth=0, zorder=0)
+    scores.set(xlabel="published", ylabel="difference in standard errors")
+    return request.finish(
+        figure, cells, [], bool(missing_note(frame, request.cube)), f"{len(cells):,} cells"
+    )
+
+
+def surface_fit(request: Request) -> "Figure":
+    """Draw the worst-fitting response surface against its simulation, and the errors of all."""
+    fitted, laws = fit_laws(request.cube, request.summary)
+    keys, surfaces = list(fitted.keys), list(fitted.surfaces.values())
+    table = request.narrowed(pd.DataFrame([law.labels for law in laws], range(len(laws))), keys)
+    errors = np.array([surfaces[n].pvalue(laws[n].values) - PVALUES for n in table.index])
+    worst = abs(errors).max(axis=1).argmax()
+    law = laws[table.index[worst]]
+    figure, (fit, spread) = new_figure(1, 2, (4.8, 4.4))
+    shown = np.unique(np.geomspace(1, len(PVALUES), 40).astype(int)) - 1
+    fit.semilogy(law.values, PVALUES + errors[worst], color=ORANGE, label="surface")
+    fit.errorbar(
+        law.values[shown],
+        PVALUES[shown],
+        xerr=_Z * law.errors[shown],
+        fmt="o",
+        markersize=2.5,
+        linewidth=0.8,
+        color=BLUE,
+        label="simulated",
+    )
+    fit.set(xlabel="statistic", ylabel="p-value")
+    fit.set_title(f"worst fit: {_named(keys, law.labels.values())}" * (len(table) > 1), fontsize=9)
+    fit.legend(frameon=False)
+    spread.fill_between(
+        PVALUES, errors.min(axis=0), errors.max(axis=0), color=BLUE, alpha=0.2, linewidth=0
+    )
+    spread.plot(PVALUES, errors[worst], color=ORANGE, linewidth=1)
+    for height in (-TOLERANCE, 0, TOLERANCE):
+        spread.axhline(height, color=GREY, linewidth=0.8, linestyle=":" if height else "-")
+    spread.set(xlabel="simulated p-value", ylabel="error of the surface")
+    spread.set_title(f"range over {len(table):,} surfaces" * (len(table) > 1), fontsize=9)
+    return request.finish(figure, table, keys, law.reps < request.cube.reps, "95% intervals")
+
+
+PLOTS = {
+    "power": power_curves,
+    "size": size_map,
+    "discrepancy": discrepancy,
+    "published": against_published,
+    "surface": surface_fit,
+}

@@ -1,0 +1,64 @@
+import subprocess
+
+import psutil
+import pytest
+import xarray as xr
+
+import mcbreaks as mb
+
+from helpers import ROOT, assert_same_cube, blocks_written, command, start, wait_until
+
+pytestmark = pytest.mark.slow
+EXPERIMENT = ["hall-sakkas", "--set", "q=1,9", "--reps", "3000", "--block", "50"]
+PROFILE = 'kind = "slurm"\njobs = 1\ncores = 1\nmemory = "2GB"\nhost = "127.0.0.1"\n'
+
+
+@pytest.fixture(scope="module")
+def local(client):
+    return mb.run("hall-sakkas", reps=3000, set={"q": [1, 9]}, client=client)
+
+
+def test_a_cancelled_job_is_replaced(slurm, local, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "profile.toml").write_text(PROFILE)
+    out = tmp_path / "my runs; $HOME" / "cube.zarr"
+    driver = start("run", *EXPERIMENT, "--cluster", "profile.toml", "--out", out)
+    try:
+        wait_until(lambda: blocks_written(out) >= 5 or driver.poll() is not None)
+        (job,) = slurm()
+        script = subprocess.check_output(["scontrol", "write", "batch_script", job, "-"], text=True)
+        assert "tls://127.0.0.1" in script
+        (key,) = out.parent.glob(".mcbreaks-keys-*/key.pem")
+        assert (key.stat().st_mode & 0o777, key.parent.stat().st_mode & 0o777) == (0o600, 0o700)
+        sockets = psutil.Process(driver.pid).net_connections()
+        assert {x.laddr.ip for x in sockets if x.status == "LISTEN"} == {"127.0.0.1"}
+        subprocess.run(["scancel", "--signal=KILL", "--full", job], check=True)
+        assert blocks_written(out) < 50
+        message = driver.communicate(timeout=240)[1]
+    finally:
+        driver.kill()
+    assert (driver.returncode, "Traceback" in message) == (0, False), message
+    assert_same_cube(xr.open_zarr(out, consolidated=False), local)
+    assert not key.exists()
+    wait_until(lambda: not slurm(), pause=0.5)
+
+
+def test_a_job_array_merges_into_the_local_cube(slurm, local, tmp_path):
+    submit = [
+        "sbatch",
+        "--wait",
+        "--array=1-3",
+        "--cpus-per-task=1",
+        ROOT / "cluster" / "slurm-array.sh",
+    ]
+    subprocess.run([*submit, *EXPERIMENT], cwd=tmp_path, check=True, timeout=300)
+    shards = sorted(tmp_path.glob("hall-sakkas.*-of-3.zarr"))
+    assert "3,000 of 3,000" in command("merge", *shards, "--out", tmp_path / "all.zarr").stderr
+    assert_same_cube(xr.open_zarr(tmp_path / "all.zarr", consolidated=False), local)
+
+
+def test_a_job_that_the_queue_refuses_is_reported(slurm, tmp_path):
+    (tmp_path / "profile.toml").write_text(PROFILE + 'queue = "nowhere"')
+    result = command("run", *EXPERIMENT, "--cluster", "profile.toml", cwd=tmp_path)
+    assert (result.returncode, "Traceback" in result.stderr) == (2, False), result.stderr
+    assert "invalid partition" in result.stderr.lower()
