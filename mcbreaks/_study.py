@@ -87,14 +87,14 @@ def _plan(text: str) -> _Plan:
         process, statistic = configure(spec, point)
         if statistic.applies(process.nobs if process else 0):
             own = {k: v for k, v in point.items() if k != "method"} if spec.independent else None
-            sharing[process and process.model_dump_json(), json.dumps(own)].append(
-                (position, statistic)
-            )
+            system = process.model_dump_json() if process else ""
+            sharing[system, json.dumps(own)].append((position, statistic))
     if not sharing:
         raise InputError("no design point is feasible; ask for fewer breaks or a smaller trim")
-    draws, variables = [], {}
-    for (text, key), members in sharing.items():
-        process = _system(text) if text else None
+    draws: list[_Draw] = []
+    variables: dict[str, tuple[str, list[int]]] = {}
+    for (system, key), members in sharing.items():
+        process = _system(system) if system else None
         example = process.simulate(seeds_from(0)) if process else Sample()
         batches = []
         for rows in group_by(members, lambda member: (type(member[1]), member[1].batch())):

@@ -84,14 +84,15 @@ class Design:
 
     def _whole(self, name: str, least: int) -> None:
         value = getattr(self, name)
-        if not isinstance(value, Real) or not least <= value < 1e15 or value != int(value):
+        number = float(value) if isinstance(value, Real) else math.nan
+        if not least <= number < 1e15 or not number.is_integer():
             raise DesignError(f"{name} must be a whole number from {least} up, not {value!r}")
-        object.__setattr__(self, name, int(value))
+        object.__setattr__(self, name, int(number))
 
 
 def check_level(level: ArrayLike) -> np.ndarray:
     """Return significance levels as an array, refusing any outside (0, 1)."""
     levels = np.asarray(level, float)
     if not ((levels > 0) & (levels < 1)).all():
-        raise DesignError(f"a level must lie between 0 and 1, such as 0.05, not {level}")
+        raise DesignError(f"a level must lie between 0 and 1, such as 0.05, not {levels}")
     return levels

@@ -30,7 +30,7 @@ def quantiles(draws: ArrayLike, probabilities: ArrayLike) -> Quantiles:
     """
     probability = np.asarray(probabilities, float)
     if not ((probability > 0) & (probability < 1)).all():
-        raise DesignError(f"probabilities must lie between 0 and 1, not {probabilities}")
+        raise DesignError(f"probabilities must lie between 0 and 1, not {probability}")
     ordered = np.sort(np.ravel(draws))
     count = int(np.searchsorted(ordered, np.nan))
     if count < 2:

@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -152,7 +152,7 @@ def _label(value: Any) -> Any:
     return value if not math.isfinite(number) else int(number) if number.is_integer() else number
 
 
-def _from_records(rows: list[Mapping[str, Any]], about: dict[str, Any]) -> SurfaceSet:
+def _from_records(rows: list[dict[str, Any]], about: dict[str, Any]) -> SurfaceSet:
     keys = tuple(name for name in rows[0] if not _PARAMETER.fullmatch(name))
     terms = max(2, sum(bool(re.fullmatch(r"theta\d+", name)) for name in rows[0]))
     found = SurfaceSet(keys, {}, about=about)

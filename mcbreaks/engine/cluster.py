@@ -58,7 +58,7 @@ def process_client(workers: int | None) -> Iterator[Client]:
     """
     with _embedded(n_workers=0) as client, ExitStack() as stack:
         for _ in range(count := count_workers(workers)):
-            stack.enter_context(_worker_process(client.scheduler.address))  # type: ignore[union-attr]
+            stack.enter_context(_worker_process(client.scheduler.address))
         client.wait_for_workers(count, timeout=_START_SECONDS)
         yield client
 

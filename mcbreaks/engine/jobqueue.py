@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 import dask
 from dask.utils import parse_bytes
 from distributed import Client, Security
+from distributed.core import Status
 from pydantic import Field, field_validator
 
 from mcbreaks._options import Options
@@ -146,6 +147,8 @@ def jobqueue_client(profile: Profile, shared: Path) -> Iterator[Client]:
         try:
             cluster.sync(_submit, cluster, profile.jobs)
         except RuntimeError as error:
+            for job in cluster.workers.values():  # or closing the cluster asserts on them
+                job.status = Status.failed
             refusal = str(error.__cause__ or error).strip().rpartition("stderr:")[2].strip()
             raise InputError(f"the queue refused the job: {refusal}; mend the profile") from None
         cluster.adapt(minimum_jobs=profile.jobs, maximum_jobs=profile.jobs)
@@ -182,7 +185,8 @@ class _Keys(Security):
 
 
 def _keys(folder: Path) -> Security:
-    fresh, files = Security.temporary(), {}
+    fresh = Security.temporary()
+    files: dict[str, str] = {}
     for name, text in (("cert", fresh.tls_ca_file), ("key", fresh.tls_worker_key)):
         (file := folder / f"{name}.pem").touch(mode=0o600)
         file.write_text(text)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -92,7 +93,7 @@ def run_block(pickled: bytes, path: Path, version: str, replications: range, sha
         raise InputError(problem)
     job, store = cloudpickle.loads(pickled), Store(path)
     block, wanted = _wanted(job, store, replications, share)
-    for span in missing_ranges(wanted.any(axis=0), replications.start):
+    for span in missing_ranges(np.any(wanted, axis=0), replications.start):
         offset, started = span.start - replications.start, time.thread_time()
         part = job.simulate(span, wanted[:, offset : offset + len(span)])
         part.seconds[:] = (time.thread_time() - started) / len(span)
@@ -180,7 +181,7 @@ def _stop_requests(max_time: float | None) -> Iterator[Callable[[], None]]:
     """Give a function that raises once a signal has come or the time is up."""
     deadline = time.monotonic() + (np.inf if max_time is None else max_time)
     received: list[str] = []
-    previous = {}
+    previous: dict[int, Any] = {}
 
     def note(number: int, frame: object) -> None:
         received.append(signal.Signals(number).name)

@@ -121,7 +121,9 @@ class Spec(Replications):
 
         A parameter that is set becomes an axis. Panels and methods are chosen by name.
         """
-        table = self.model_dump() | {key: value for key, value in keys.items() if value is not None}
+        table: Table = self.model_dump() | {
+            key: value for key, value in keys.items() if value is not None
+        }
         for name, setting in settings.items():
             values = as_list(setting)
             if name in self.panels:

@@ -164,11 +164,9 @@ def _partial(
 ) -> None:
     """Make the sandwich in the orthonormal basis of W = QR, where it is well conditioned."""
     size, fixed, start = len(out), len(data) - q - 1, edges[0]
-    columns, upper, solution = (
-        partitioned(data, q, edges),
-        np.empty((size + 1, size + 1)),
-        np.empty(size),
-    )
+    columns = partitioned(data, q, edges)
+    upper = np.empty((size + 1, size + 1))
+    solution = np.empty(size)
     orthonormalise(columns, size, upper)
     back_substitute(upper, size, solution)
     fixed_last(solution, fixed, coefficients)

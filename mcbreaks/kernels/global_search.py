@@ -219,10 +219,8 @@ def _take_in_mean(work: Work, t: int, first: int, stop: int) -> None:
     """Do as `_take_in` does, by Welford's update, which needs no division."""
     y = get(work.rows, (t, 1))
     for group in range(first, stop):
-        inverse, mean = (
-            get(work.inverse_length, t + 1 - work.per_group * group),
-            get(work.means, group),
-        )
+        inverse = get(work.inverse_length, t + 1 - work.per_group * group)
+        mean = get(work.means, group)
         surprise = y - mean
         mean = fma(surprise, inverse, mean)
         put(work.means, group, mean)

@@ -29,7 +29,7 @@ def open_streams(seeds: np.ndarray) -> Streams:
     source = np.random.SFC64(0)
     # Four words of state, then one that holds the spare half of a 32-bit draw.
     words = (ctypes.c_uint64 * 5).from_address(source.ctypes.state_address)
-    state = np.frombuffer(words, np.uint64)
+    state = np.ctypeslib.as_array(words)
     if not np.array_equal(state[:4], source.state["state"]["state"]):
         raise RuntimeError(f"NumPy {np.__version__} lays out SFC64 in a way mcbreaks does not know")
     return Streams(np.random.Generator(source), state, np.ascontiguousarray(seeds, np.uint64))

@@ -23,10 +23,8 @@ def recurse(values: np.ndarray, terms: np.ndarray, coefficients: np.ndarray, sta
     for group in range(len(values)):
         for t in range(start, values.shape[2]):
             for n in range(len(terms)):
-                target, source = (
-                    values[group, terms[n, 0], t],
-                    values[group, terms[n, 1], t - terms[n, 2]],
-                )
+                target = values[group, terms[n, 0], t]
+                source = values[group, terms[n, 1], t - terms[n, 2]]
                 coefficient = coefficients[group, n, t]
                 for draw in range(len(target)):
                     target[draw] += coefficient * source[draw]

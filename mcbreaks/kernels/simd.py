@@ -30,7 +30,7 @@ def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> n
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + BYTES, np.uint8)
     start = -raw.ctypes.data % BYTES
-    array = raw[start : start + size].view(dtype).reshape(shape)
+    array: np.ndarray = raw[start : start + size].view(dtype).reshape(shape)
     if fill is not None:
         array.fill(fill)
     return array

@@ -9,6 +9,7 @@ Dates are taken a tile at a time, so that one pass over the fourth moments serve
 """
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -37,7 +38,7 @@ _INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], LANES, 
 
 
 class Work(NamedTuple):
-    """Scratch space, in tiles unless stated. A *pair* is two columns of a, in lexicographic order."""
+    """Scratch space, mostly in tiles. A *pair* is two columns of a, in lexicographic order."""
 
     shape: tuple[int, ...]  # as long as there are regressors: the compiler unrolls for that number
     inside: np.ndarray
@@ -56,7 +57,8 @@ class Work(NamedTuple):
 @cache
 def _places(p: int) -> np.ndarray:
     pairs = list(combinations_with_replacement(range(p + 1), 2))
-    moments = {moment: n for n, moment in enumerate(combinations_with_replacement(range(p + 1), 4))}
+    fourth: Iterable[tuple[int, ...]] = combinations_with_replacement(range(p + 1), 4)
+    moments = {moment: n for n, moment in enumerate(fourth)}
     rows = [
         [moments[tuple(sorted(u + v))] for v in pairs]
         + [len(moments) + TILE * n + row for row in range(TILE)]
@@ -277,9 +279,11 @@ def _solve(second: np.ndarray, work: Work) -> Vec:
 @leaf
 def _meat(work: Work, inside: np.ndarray, out: np.ndarray) -> None:
     """Evaluate Σ e² w w' for each date's θ, four entries at a time."""
-    p, theta, weights, places, terms = (
-        len(work.shape), work.theta, work.weights, work.places, work.terms
-    )  # fmt: skip
+    p = len(work.shape)
+    theta = work.theta
+    weights = work.weights
+    places = work.places
+    terms = work.terms
     for i in range(p + 1):
         for j in range(i, p + 1):
             put(weights, _pair(i, j, p), get(theta, i) * get(theta, j) * (1.0 + (j > i)))

@@ -69,11 +69,9 @@ def second_stages(
         By [job, group of draws, column, time, lane]: the fitted endogenous regressors, the
         included instruments, and y.
     """
-    instruments, endogenous, floors = (
-        len(scratch) - 1,
-        edges.shape[1],
-        np.empty((len(scratch), LANES)),
-    )
+    instruments = len(scratch) - 1
+    endogenous = edges.shape[1]
+    floors = np.empty((len(scratch), LANES))
     for job in range(len(out)):
         columns, moved = sample[job], deviations[job]
         for group in range(out.shape[1]):

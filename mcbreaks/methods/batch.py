@@ -116,7 +116,7 @@ class Batch:
         return self.place(min_size, breaks, exact=exact)[1]
 
     def collinear(self, first: int, stop: int) -> int | None:
-        """Return the first breaking regressor that some rows of the first series cannot identify."""
+        """Return a breaking regressor that some rows of the first series cannot identify."""
         pivots = np.diag(Batch(self.data[:1, : self.q + 1, first:stop], self.q).units[0])
         return next((n for n in range(self.q) if pivots[n] < 1e-12), None)
 

@@ -134,7 +134,9 @@ def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
         named = [(str(name), column) for name, column in table.items()]
     else:
         values = (
-            table.astype(float).filled(np.nan) if np.ma.isMaskedArray(table) else np.asarray(table)
+            np.ma.filled(table.astype(float), np.nan)
+            if np.ma.isMaskedArray(table)
+            else np.asarray(table)
         )
         if values.ndim not in (1, 2):
             raise InputError(

@@ -63,8 +63,8 @@ class RegimeFit(Result):
         lines = ["Regimes (standard errors in brackets)", *columns(rows, 3)]
         if self.intervals:
             rows = [["break", "after", f"{self.coverage:.0%} interval"]]
-            for n, (date, ends) in enumerate(zip(self.breaks, self.intervals, strict=True), 1):
-                span = " to ".join(map(timeline.label, ends)) if ends else "none"
+            for n, (date, limits) in enumerate(zip(self.breaks, self.intervals, strict=True), 1):
+                span = " to ".join(map(timeline.label, limits)) if limits else "none"
                 rows.append([str(n), f"{timeline.label(date)} (row {date})", span])
             lines += ["", *columns(rows, 3)]
         return lines + self.notes

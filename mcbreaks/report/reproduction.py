@@ -55,9 +55,7 @@ def write_report(stores: dict[str, Path], folder: Path) -> Path:
         if not near.all() or found.failures:
             sections += [f"### {markdown(cube.spec['title'] or name)}\n"]
             if found.failures:
-                sections += [
-                    f"{found.failures:,} replications of single cells were undefined, and are left out.\n"
-                ]
+                sections += [f"{found.failures:,} draws were undefined, and are left out.\n"]
             sections += [_differences(usable[~near])] if not near.all() else []
     parts = [
         _INTRODUCTION,

@@ -38,7 +38,7 @@ class Summary(Options):
     digits: int | None = Field(None, ge=0, le=12)
 
     def chosen(self, cube: Cube, *usual: str) -> str:
-        """Return the variable to summarise: the one named, or the only usual one, or the only one."""
+        """Return the variable to summarise: the one named, or else the only candidate."""
         candidates = [name for name in usual if name in cube.variables] or cube.variables
         if self.variable is None and len(candidates) > 1:
             raise InputError(f"say which `variable` to summarise: {', '.join(candidates)}")
@@ -50,7 +50,10 @@ class Summary(Options):
 
     def at_levels(self, levels: list[float]) -> Self:
         """Return the summary for tests at other significance levels."""
-        options = {"levels": levels, "probabilities": [round(1 - x, 12) for x in levels]}
+        options: dict[str, Any] = {
+            "levels": levels,
+            "probabilities": [round(1 - x, 12) for x in levels],
+        }
         options |= {"level": levels[0]} if len(levels) == 1 else {}
         if not (known := {k: v for k, v in options.items() if k in type(self).model_fields}):
             raise InputError(f"this kind of summary does not take the levels {levels}")

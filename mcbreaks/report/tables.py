@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import Any
 
 import pandas as pd
 
@@ -49,7 +50,7 @@ def render_table(
     rows, columns = arrange(table, keys, summary)
     scale = 100 if summary.percent and format != "csv" else 1
     digits = _digits(scale * table["se"]) if summary.digits is None else summary.digits
-    cells = {}
+    cells: dict[tuple[tuple[Any, ...], tuple[Any, ...]], str] = {}
     for row in table.to_dict("records"):
         down, across = tuple(row[k] for k in rows), tuple(row[k] for k in columns)
         if format == "csv":

@@ -91,14 +91,23 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ("--hac --prewhiten --hetero-errors", lambda: mb.bai_perron(RATE, hac=True, prewhiten=True, hetero_errors=True)),
-        ("--lags 1 --bootstrap wild --draws 19", lambda: mb.bai_perron(RATE, lags=1, bootstrap="wild", draws=19)),
+        (
+            "--hac --prewhiten --hetero-errors",
+            lambda: mb.bai_perron(RATE, hac=True, prewhiten=True, hetero_errors=True),
+        ),
+        (
+            "--lags 1 --bootstrap wild --draws 19",
+            lambda: mb.bai_perron(RATE, lags=1, bootstrap="wild", draws=19),
+        ),
         ("--method smooth-transition --max-lags 5", lambda: mb.smooth_transition(RATE, max_lags=5)),
         ("--method joint --robust", lambda: mb.joint_tests(RATE, robust=True)),
         ("--method iv --lags 1 --draws 19", lambda: mb.iv_test(RATE, lags=1, draws=19)),
-        ("--no-hetero-regressors --lags 1", lambda: mb.bai_perron(RATE, lags=1, hetero_regressors=False)),
+        (
+            "--no-hetero-regressors --lags 1",
+            lambda: mb.bai_perron(RATE, lags=1, hetero_regressors=False),
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_command_gives_what_python_gives(cli, options, expected):
     arguments = ["test", "real-interest", "--y", "rate", *options.split()]
     assert json.loads(cli(*arguments, "--format", "json").out) == expected().to_dict()

@@ -96,7 +96,8 @@ def test_failures_are_recorded_shown_and_replayed(client, tmp_path):
             [50, 0, 0],
         ]
         assert f"ValueError: over 0.3 ({failed})" in mb.table(source)
-        assert len(rows := mb.failures(source)) == failed
+        rows = mb.failures(source)
+        assert len(rows) == failed
         with pytest.raises(ValueError, match=r"over 0\.3"):
             mb.replay(fragile, source, **rows.iloc[-1])
     assert mb.failures(cube.sel(limit=1)).empty

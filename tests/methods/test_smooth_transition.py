@@ -26,7 +26,10 @@ def test_table_9():
         mb.bai_perron(RATE, lags=3, hetero_regressors=False, critical_nobs=1000),
         mb.bai_perron(RATE, lags=3, critical_nobs=1000),
     ]
-    found = {f"bp_strategy{n}": x.labels[x.n_breaks] for n, x in enumerate(strategies, 1)}
+    found = {
+        f"bp_strategy{n}": [str(RATE.index[date - 1]) for date in result.repartition]
+        for n, result in enumerate(strategies, 1)
+    }
     found |= {f"lm{k}": mb.smooth_transition(RATE, order=k, max_lags=5).labels for k in (1, 3)}
     assert found == printed
 

@@ -197,7 +197,7 @@ def order_rows(time: Time, lines: np.ndarray) -> np.ndarray:
     if (np.diff(order) < 0).any():
         how = "newest first" if (np.diff(order) < 0).all() else "out of order"
         warnings.warn(f"the rows are {how}; they have been sorted by {time.name}", stacklevel=2)
-    gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else []
+    gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else steps
     if 0 < len(gaps) < len(steps) / 10:  # weekends come more often than that
         after = time.labels[order[gaps[0]]]
         warnings.warn(

@@ -77,10 +77,12 @@ def f_statistic(
 
 def supf(batch: Batch, switches: Switches, found: Partitions) -> np.ndarray:
     """Return supF(k) by [series, k - 1]: F at the least-squares dates."""
-    return np.column_stack([
-        f_statistic(batch, switches, batch.all, batch.edges(found.dates[:, k, :k]), found.ssr[:, [0, k]])
-        for k in range(1, found.ssr.shape[1])
-    ])  # fmt: skip
+
+    def at(k: int) -> np.ndarray:
+        edges = batch.edges(found.dates[:, k, :k])
+        return f_statistic(batch, switches, batch.all, edges, found.ssr[:, [0, k]])
+
+    return np.column_stack([at(k) for k in range(1, found.ssr.shape[1])])
 
 
 def supf_of_variants(batch: Batch, variants: Sequence[Variant]) -> list[np.ndarray]:
@@ -139,9 +141,8 @@ def repartition(batch: Batch, size: int, dates: np.ndarray) -> np.ndarray:
     """Re-estimate each of one series' sequential dates between its neighbours: Bai (1997)."""
     edges = batch.edges(dates[None])[0]
     spans = np.column_stack([edges[:-2], edges[2:]])
-    return exact_search(batch.data, batch.q, np.zeros(len(dates), np.int64), spans, size, 1)[1][
-        :, 0
-    ]
+    series = np.zeros(len(dates), np.int64)
+    return exact_search(batch.data, batch.q, series, spans, size, 1)[1][:, 0]
 
 
 def criteria(batch: Batch, found: Partitions) -> dict[str, np.ndarray]:
@@ -163,10 +164,8 @@ def _kt(batch: Batch, dates: np.ndarray) -> np.ndarray:
     """Kurozumi and Tuvaandorj's (2011) criterion, with a variance for each regime."""
     edges, squares = batch.edges(dates), batch.fit(dates)[1] ** 2
     starts = edges[:, :-1] + batch.nobs * batch.all[:, None]
-    ssr, lengths = (
-        np.add.reduceat(squares.ravel(), starts.ravel()).reshape(starts.shape),
-        np.diff(edges),
-    )
+    ssr = np.add.reduceat(squares.ravel(), starts.ravel()).reshape(starts.shape)
+    lengths = np.diff(edges)
     by_regime = lengths * np.log(ssr / lengths) + batch.q * np.log(lengths) + 2 * np.log(batch.nobs)
     return np.asarray(by_regime.sum(axis=1))
 

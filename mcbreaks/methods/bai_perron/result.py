@@ -121,6 +121,8 @@ class BaiPerronResult(Result):
             "",
             f"The sequential procedure at {100 * self.level:g}% finds {self.n_breaks} "
             f"break{'s' * (self.n_breaks != 1)}{dates if found else ''}.",
+            *["The regimes below are at that number's least-squares dates."]
+            * (self.sequential != self.breaks[self.n_breaks]),
             "",
             *self.fit()._lines(),
         ]

@@ -231,10 +231,12 @@ def _describe(
         else f"{x} is stable"
         for x, dates in reduced.items()
     ]
+    first_stage = f"Excluded instruments: {', '.join(excluded)}. Reduced form: {'; '.join(forms)}."
     return [
         fit._model.describe(),
-        *[f"Excluded instruments: {', '.join(excluded)}. Reduced form: {'; '.join(forms)}."]
-        * bool(forms),
-        f"Trim {settings.trim:.3g}; {settings.draws} {settings.scheme} draws with {settings.weights} weights.",
-        f"Rebuilt as lags: {', '.join(rebuilt) or 'none'}. Held fixed: {', '.join(held) or 'none'}.",
+        *[first_stage] * bool(forms),
+        f"Trim {settings.trim:.3g}; {settings.draws} {settings.scheme} draws with "
+        f"{settings.weights} weights.",
+        f"Rebuilt as lags: {', '.join(rebuilt) or 'none'}. "
+        f"Held fixed: {', '.join(held) or 'none'}.",
     ]

@@ -183,7 +183,7 @@ class WildTest:
         return np.concatenate(results)
 
     def _one_more(self, second: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """Return the largest one-break statistic of the null's regimes, each trimmed by its length."""
+        """Return the largest one-break statistic of the regimes, each trimmed by its length."""
         p = self.batch.q
         jobs, spans = self.batch.long_regimes(self.dates[series], 2 * p + 2)
         sides = self.settings.side(np.diff(spans)[:, 0], p)
@@ -221,7 +221,7 @@ class WildTest:
         return self.statistics(series, weights.reshape(len(series), -1, count))
 
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
-        """Return bootstrap p-values, stopping early where the decisions at ``levels`` are certain."""
+        """Return bootstrap p-values, stopping once the decisions at ``levels`` are certain."""
 
         def draw(series: np.ndarray, done: int) -> np.ndarray:
             values = self.draw(seeds, series, done)

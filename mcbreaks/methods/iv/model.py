@@ -58,7 +58,7 @@ def read_model(
     instrument_lags: int,
     lag_of: Mapping[Any, str],
 ) -> Model:
-    """Assemble the instruments, and find which of them are lags of y or of an endogenous regressor."""
+    """Assemble the instruments, and find which are lags of y or of an endogenous regressor."""
     inputs.choice("intercept", intercept, ("breaking", None))
     name, values, index = inputs.read_series(y)
     given = {role: inputs.read_columns(table, role, y, index) for role, table in tables.items()}
@@ -92,12 +92,10 @@ def read_model(
 
 def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) -> np.ndarray:
     """Take the lags that the user declared, and recognise the others by their values."""
-    names, declared = (
-        [name for name, _ in variables],
-        {str(k): split_lag(x) for k, x in lag_of.items()},
-    )
-    for column in declared.keys() - {name for name, _ in columns}:
-        raise InputError(f"lag_of: {unknown('column', column, (name for name, _ in columns))}")
+    names = [name for name, _ in variables]
+    declared = {str(column): split_lag(term) for column, term in lag_of.items()}
+    for stray in declared.keys() - {name for name, _ in columns}:
+        raise InputError(f"lag_of: {unknown('column', stray, (name for name, _ in columns))}")
     found = []
     for name, column in columns:
         tries = [
@@ -111,7 +109,8 @@ def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) 
             source = names[-1] if source == "y" and source not in names else source
             if source not in names or not 0 < lag < len(column):
                 raise InputError(
-                    f"lag_of: write {name} as a lag of {' or '.join(names)}, such as {names[-1]}(-1)"
+                    f"lag_of: write {name} as a lag of {' or '.join(names)}, "
+                    f"such as {names[-1]}(-1)"
                 )
             tries, tolerance = [(names.index(source), lag)], 0.01  # it may have been rounded
         margin = tolerance * column.std()

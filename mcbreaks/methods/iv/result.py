@@ -54,13 +54,14 @@ class IVResult(Result):
 
     def _lines(self) -> list[str]:
         dates = f", after {', '.join(self.labels)}" * bool(self.breaks)
+        count = f"{self.n_breaks} break{'s' * (self.n_breaks != 1)}"
         return [
             "Wild bootstrap tests for breaks in a 2SLS model",
             *self._settings,
             "",
             *tests_table(self.tests),
             "",
-            f"At {100 * self.level:g}% this leaves {self.n_breaks} break{'s' * (self.n_breaks != 1)}{dates}.",
+            f"At {100 * self.level:g}% this leaves {count}{dates}.",
             "",
             *self._fit._lines(),
         ]

@@ -32,9 +32,7 @@ class IVTest(Bootstrapped):
     reduced_form: Literal["stable", "pretest"] | Annotated[int, Field(ge=0)] = "stable"
     max_reduced_breaks: int = Field(2, ge=1)
     pretest_level: float = Field(0.05, gt=0, lt=1)
-    stop_at: list[
-        Annotated[float, Field(gt=0, lt=1)]
-    ] = []  # levels whose decisions are all that counts
+    stop_at: list[Annotated[float, Field(gt=0, lt=1)]] = []  # only these decisions count
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,10 +78,8 @@ class IVTest(Bootstrapped):
             equations = core.with_reduced_breaks(
                 cell.equations(sample), most, settings, level, seeds
             )
-            test, words = (
-                core.WildTest(equations, cell.null_breaks, cell.breaks, settings),
-                seeds("bootstrap"),
-            )
+            test = core.WildTest(equations, cell.null_breaks, cell.breaks, settings)
+            words = seeds("bootstrap")
             if cell.warp:
                 second = test.draw(words, test.batch.all, 0, LANES)[:, 0]
             else:

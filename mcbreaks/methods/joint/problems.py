@@ -10,7 +10,9 @@ from mcbreaks.methods.joint.core import Joint
 from mcbreaks.methods.results import table_trim
 
 Name = Literal[
-    "suplr1", "suplr2", "suplr3", "suplr4", "udmax1", "udmax2", "udmax3", "udmax4", "seq9", "seq10", "cusq"
+    "suplr1", "suplr2", "suplr3", "suplr4",
+    "udmax1", "udmax2", "udmax3", "udmax4",
+    "seq9", "seq10", "cusq",
 ]  # fmt: skip
 
 
