@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 RUNS = build
 
-.PHONY: demo test test-slow lint tables
+.PHONY: demo test test-slow lint tables report benchmarks
 
 demo: $(VENV)/.installed  ## A slice of Hall and Sakkas's study, in about a minute
 	$(BIN)/mcbreaks run hall-sakkas --reps 20000 --set q=1,2,5 --out $(RUNS)/demo.zarr
@@ -25,6 +25,15 @@ lint: $(VENV)/.dev
 tables: $(VENV)/.installed  ## The look-up tables that responsesurfaces ships
 	$(BIN)/mcbreaks run supf-tables --out $(RUNS)/supf-tables.zarr
 	$(BIN)/mcbreaks fit $(RUNS)/supf-tables.zarr --out responsesurfaces/data
+
+report: $(VENV)/.installed  ## Every paper's tables, and the page on how they compare
+	$(BIN)/mcbreaks reproduce --stores $(RUNS) --out docs/reproduction
+	$(BIN)/mcbreaks fit $(RUNS)/hall-sakkas.zarr --out $(RUNS)/hall-sakkas-surfaces
+	cp $(RUNS)/hall-sakkas-surfaces/*.csv experiments/hall-sakkas/regenerated
+
+benchmarks: $(VENV)/.installed  ## Needs R with strucchange, such as Debian's r-cran-strucchange
+	$(BIN)/python -m pip install -q ruptures
+	$(BIN)/python -m benchmarks
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -4,7 +4,16 @@ import importlib
 import os
 import sys
 
-NAMES = ("limit_law", "searches", "bootstrap", "tables", "commands", "engine", "scaling")
+NAMES = (
+    "limit_law",
+    "searches",
+    "bootstrap",
+    "tables",
+    "commands",
+    "engine",
+    "scaling",
+    "accuracy",
+)
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 if unknown := set(sys.argv[1:]) - set(NAMES):

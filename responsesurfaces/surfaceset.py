@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import os
@@ -123,15 +124,22 @@ def load(path: str | os.PathLike[str]) -> SurfaceSet:
             content = json.loads(text)
             return _from_records(content["surfaces"], content.get("about", {}))
         lines = [line for line in text.splitlines() if line.strip(' \t,;"')]
+        if len(lines) < 2:
+            raise ValueError("it has no rows")
         separator = max(",;\t", key=lines[0].count)
         rows = csv.DictReader(lines, delimiter=separator, skipinitialspace=True)
-        cleaned = [{k.strip(): _cell(v, separator) for k, v in row.items() if k} for row in rows]
+        cleaned = [{_column(k): _cell(v, separator) for k, v in row.items() if k} for row in rows]
         return _from_records(cleaned, {})
     except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise DesignError(
             f"cannot read surfaces from {file}: {cause}; give a file that `mcbreaks fit` wrote"
         ) from None
+
+
+def _column(name: str) -> str:
+    folded = name.strip().lower().replace(" ", "_")
+    return folded if _PARAMETER.fullmatch(folded) else name.strip()
 
 
 def _cell(text: str, separator: str) -> Any:
@@ -153,7 +161,7 @@ def _label(value: Any) -> Any:
 
 
 def _from_records(rows: list[dict[str, Any]], about: dict[str, Any]) -> SurfaceSet:
-    keys = tuple(name for name in rows[0] if not _PARAMETER.fullmatch(name))
+    keys = tuple(itertools.takewhile(lambda name: not _PARAMETER.fullmatch(name), rows[0]))
     terms = max(2, sum(bool(re.fullmatch(r"theta\d+", name)) for name in rows[0]))
     found = SurfaceSet(keys, {}, about=about)
     for row in rows:
