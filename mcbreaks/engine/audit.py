@@ -7,7 +7,7 @@ import numpy as np
 from mcbreaks.engine.layout import Status
 from mcbreaks.engine.store import Store
 
-_RECENT_BLOCKS = 20
+_RECENT_BLOCKS = 200
 
 
 @dataclass
@@ -42,14 +42,15 @@ def audit(store: Store, *, verify: bool = False) -> Audit:
         found.failures += int(marks.failed.sum())
         found.cpu_seconds += marks.cpu_ns.sum() / 1e9
         if finished.any():
-            writes.append((marks.written_ns.max() / 1e9, int(finished.sum())))
+            end = marks.written_ns.max() / 1e9
+            writes.append((end, end - marks.cpu_ns.sum() / 1e9, int(finished.sum())))
         for gap in missing_ranges(~finished, replications.start):
             if found.gaps and found.gaps[-1].stop == gap.start:
                 gap = range(found.gaps.pop().start, gap.stop)
             found.gaps.append(gap)
-    recent = sorted(writes)[-_RECENT_BLOCKS:]
-    if len(recent) > 1 and recent[-1][0] > recent[0][0]:
-        found.rate = sum(count for _, count in recent[1:]) / (recent[-1][0] - recent[0][0])
+    if writes:
+        ends, starts, counts = zip(*sorted(writes)[-_RECENT_BLOCKS:], strict=True)
+        found.rate = sum(counts) / max(max(ends) - min(starts), 1e-9)
     return found
 
 

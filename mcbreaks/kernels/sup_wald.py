@@ -52,6 +52,7 @@ class Work(NamedTuple):
     matrices: np.ndarray  # [3, regressor, column]
     meat: np.ndarray  # [tile, pair of regressors]: Σ e² w w' after each date; [-1] is before it
     values: np.ndarray  # [tile]: the sum of squares explained after each date, then the statistic
+    open: np.ndarray  # [tile]: whether it still needs its exact value
 
 
 @cache
@@ -87,6 +88,7 @@ def _work(p: int, nobs: int, wald: bool) -> Work:
         matrices=tiles(3, p, p + 1),
         meat=tiles(count if wald else 1, len(places)),
         values=tiles(count),
+        open=np.empty(count, bool),
     )
 
 
@@ -125,10 +127,9 @@ def _scan_all(
         for group in range(draws.shape[1]):
             columns, first, stop = draws[jobs[n], group], spans[n, 0], spans[n, 1]
             orthonormalise_lanes(columns, first, stop, floors)
+            work.open.fill(True)
             if wald and ceilings[n] > 0:
-                put(out, (n, group), _bound(columns, first, stop, sides[n], work))
-                if largest(get(out, (n, group))) < ceilings[n]:
-                    continue
+                _bound(columns, first, stop, sides[n], ceilings[n], work)
             put(out, (n, group), _scan(columns, first, stop, sides[n], wald, work))
 
 
@@ -138,11 +139,14 @@ def _scan(columns: np.ndarray, first: int, stop: int, side: int, wald: bool, wor
     p, dates = len(work.shape), stop - first - 2 * side + 1
     tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
     for forward in range(2):
+        steps = tiles
+        while steps > 0 and not work.open[steps - 1 if forward else tiles - steps]:
+            steps -= 1
         _clear(work)
-        for step in range(-margin, tiles):
+        for step in range(-margin, steps if steps > 0 else -margin):
             tile = step if forward else tiles - 1 - step
             _add_rows(columns, first + side + TILE * tile - forward, first, stop, forward, work)
-            if step >= 0:
+            if step >= 0 and work.open[tile]:
                 value = _solve(work.second, work)
                 if wald:
                     _meat(work, work.inside[forward], work.meat[-1 if forward else tile])
@@ -151,7 +155,9 @@ def _scan(columns: np.ndarray, first: int, stop: int, side: int, wald: bool, wor
                 put(work.values, tile, value)
             if wald:
                 _add_fourth_moments(work)
-    best, ssr = _largest(work.values, dates), splat(0.0)
+    best, ssr = splat(-np.inf), splat(0.0)
+    for date in range(dates):
+        best = maximum(get(work.values, (date // TILE, date % TILE)), best)
     if not wald:
         for t in range(first, stop):
             ssr = fma(get(columns, (p, t)), get(columns, (p, t)), ssr)
@@ -160,10 +166,13 @@ def _scan(columns: np.ndarray, first: int, stop: int, side: int, wald: bool, wor
 
 
 @inline
-def _bound(columns: np.ndarray, first: int, stop: int, side: int, work: Work) -> Vec:
-    """Bound the sup-Wald statistic from above, at under half its cost.
+def _bound(
+    columns: np.ndarray, first: int, stop: int, side: int, ceiling: float, work: Work
+) -> None:
+    """Close the tiles whose Wald statistics have an upper bound under the ceiling.
 
-    Leaving out the longer side's covariance gives d'V₁⁻¹d = β₂'M₁⁻¹β₂, with 1 the shorter side.
+    Leaving out the longer side's covariance gives d'V₁⁻¹d = β₂'M₁⁻¹β₂, with 1 the shorter side,
+    at under half the cost.
     """
     p, dates = len(work.shape), stop - first - 2 * side + 1
     tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
@@ -188,8 +197,8 @@ def _bound(columns: np.ndarray, first: int, stop: int, side: int, work: Work) ->
                 _solve(longer, work)
                 bound = quadratic_form(form, work.theta, p)
                 put(work.values, tile, where(bound >= 0.0, bound, np.inf))
+                work.open[tile] = largest(get(work.values, tile)) >= ceiling
             _add_fourth_moments(work)
-    return _largest(work.values, dates)
 
 
 @inline
@@ -198,14 +207,6 @@ def _clear(work: Work) -> None:
         put(work.second, n, 0.0)
     for n in range(len(work.terms)):
         put(work.terms, n, 0.0)
-
-
-@inline
-def _largest(values: np.ndarray, dates: int) -> Vec:
-    best = splat(-np.inf)
-    for date in range(dates):
-        best = maximum(get(values, (date // TILE, date % TILE)), best)
-    return best
 
 
 @inline

@@ -21,7 +21,7 @@ Scheme = Literal["recursive", "fixed"]
 Weights = Literal["rademacher", "mammen", "normal"]
 Form = Literal["wald", "f"]
 INSTALMENT = 2 * LANES  # draws between two looks at the decision
-_FAR = 4  # times the first draws: such a statistic is usually beyond their bounds too
+_FAR = 2.5  # times the first draws: such a statistic is usually beyond their bounds too
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
 
 
