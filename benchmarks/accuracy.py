@@ -8,7 +8,6 @@ import responsesurfaces as rs
 from benchmarks.timing import show
 from mcbreaks._simulated_law import simulate_roots
 from responsesurfaces import model
-from responsesurfaces.derived import draws_of
 from responsesurfaces.design import Design
 
 SEED, REPS = 7, 50_000
@@ -27,9 +26,17 @@ def errors_on_grid(q, breaks, trim, nobs):
     method = {"kind": "supf-law", "nobs": nobs, "q": q, "trim": trim, "breaks": "$breaks"}
     spec = mb.Spec(axes={"breaks": range(1, breaks + 1)}, method=method, block=5000)
     supf = mb.run(spec, reps=REPS, seed=SEED, progress=False).supf.values
-    for test, k in (("supf", 1), ("supf", breaks), ("udmax", breaks), ("wdmax", breaks)):
-        critical = np.quantile(draws_of(test, supf, k, 0.05), 1 - LEVELS)
-        yield rs.pvalue(test, critical, q=q, breaks=k, trim=trim, nobs=nobs) - LEVELS
+    yield from errors_of(supf, {"q": q, "trim": trim, "nobs": nobs})
+
+
+def errors_of(supf, design):
+    """WDmax takes the tables' weights, as it does on a user's data."""
+    most = len(supf)
+    critical = rs.critical_value("supf", 0.05, breaks=range(1, most + 1), **design)
+    weighted = supf * (critical[0] / critical)[:, None]
+    laws = [("supf", 1, supf[0]), ("supf", most, supf[-1]), ("udmax", most, supf.max(axis=0))]
+    for test, breaks, draws in [*laws, ("wdmax", most, weighted.max(axis=0))]:
+        yield rs.pvalue(test, np.quantile(draws, 1 - LEVELS), breaks=breaks, **design) - LEVELS
 
 
 def errors_in_the_limit(test, q, breaks, trim):

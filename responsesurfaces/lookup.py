@@ -158,6 +158,9 @@ def null_law(design: Design) -> Law:
         # These move with supF(1), whose exact law shows the simulation's error: take it out.
         limit = replace(one_break, trim=trim, nobs=None)
         roots += _middle_roots(null_law(limit)) - tables.fitted_roots(limit)
+    if test == "wdmax":  # its weights make it proportional to supF(1)'s critical value
+        score, corrected = -special.ndtri(design.weights_level), _middle_roots(null_law(one_break))
+        roots *= np.interp(score, model.MIDDLE, corrected / tables.fitted_roots(one_break))
     if test != "supf":  # noise must not upset supF(1) ≤ UDmax ≤ WDmax
         smaller = one_break if test == "udmax" else replace(design, test="udmax")
         roots = np.maximum(roots, _middle_roots(null_law(smaller)))
