@@ -8,8 +8,10 @@ import numpy as np
 
 import mcbreaks as mb
 from benchmarks.timing import best_time, show
+from mcbreaks._run import connector, prepare_study
 from mcbreaks.engine.audit import audit
 from mcbreaks.engine.cluster import process_client
+from mcbreaks.engine.runner import RunOptions, run_job
 from mcbreaks.engine.store import Store
 
 
@@ -31,11 +33,11 @@ def sweep():
     def spin(rng, steps):
         total = rng.random()
         for step in range(steps):
-            total += step * step % 7
+            total += step % 7
         return {"total": total}
 
     rng, reps = np.random.default_rng(1), 20_000
-    steps = int(1e5 * 1e-3 / best_time(lambda: spin(rng, 100_000), 20))
+    steps = int(1e4 * 1e-3 / best_time(lambda: spin(rng, 10_000), 200))
     walls = {"bare": [], 1: [], 2: []}
     with process_client(1) as one, process_client(2) as two:
         for _ in range(2):
@@ -54,10 +56,11 @@ def cost_of_a_task():
     """The driver's process holds the scheduler too, so its CPU time is the serial part of a run."""
     method = {"kind": "supf-law", "nobs": 10, "q": 1, "trim": 0.2, "breaks": 1}
     spec, tasks = mb.Spec(method=method, block=1), 1000
-    with process_client(1) as client:
+    with process_client(1) as client, tempfile.TemporaryDirectory() as folder:
         mb.run(spec, reps=16, client=client, progress=False)
+        options = RunOptions(connector(client, None), progress=False)
         serial, wall = time.process_time(), time.perf_counter()
-        mb.run(spec, reps=tasks, client=client, progress=False)
+        run_job(prepare_study(spec, {}, reps=tasks), Path(folder, "cube.zarr"), options)
         serial, wall = time.process_time() - serial, time.perf_counter() - wall
     show("an empty task: scheduler and driver", f"{1e3 * serial / tasks:.1f} ms of CPU")
     show("  with the worker's reading and writing", f"{1e3 * wall / tasks:.1f} ms")

@@ -1,9 +1,16 @@
 """What the benchmarks share."""
 
-import os
 import subprocess
 import sys
 import time
+
+# A child's peak memory starts from its parent's, so the parent must be a small one.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)
+"""
 
 
 def best_time(function, repeats=5):
@@ -18,12 +25,8 @@ def best_time(function, repeats=5):
 
 def process(*arguments):
     """Run Python in a fresh process, and return its wall time and peak memory in MB."""
-    started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, *map(str, arguments)], **quiet) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, arguments
-    return time.perf_counter() - started, usage.ru_maxrss / 1000
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    return tuple(map(float, subprocess.check_output(launcher).split()))
 
 
 def show(name, figure):

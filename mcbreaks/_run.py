@@ -108,12 +108,14 @@ def cube_of(job: Job, out: str | os.PathLike[str] | None, options: RunOptions) -
     with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
         path = Path(scratch, "cube.zarr") if out is None else Path(out).expanduser()
         store = run_job(job, path, options)
-        cube = store.dataset().isel(replication=slice(job.spec["reps"]))
-        if store.layout.axes != job.layout.axes:
-            cube = cube.sel(job.layout.axes)
+        # By position, since xarray would read labels that are true or false as a mask.
+        asked: dict[str, Any] = {"replication": slice(job.spec["reps"])}
+        for name, labels in job.layout.axes.items():
+            if labels != store.layout.axes[name]:
+                asked[name] = [store.layout.axes[name].index(label) for label in labels]
+        cube = store.dataset().isel(asked)
         if nbytes > MAX_LOADED_BYTES:
             return cube
         if (cube.load(scheduler="synchronous")["status"] == Status.FAILED.value).any():
-            messages = store.messages().isel(replication=slice(job.spec["reps"]))
-            cube.coords["error"] = messages.sel(job.layout.axes).variable
+            cube.coords["error"] = store.messages().isel(asked)
         return cube

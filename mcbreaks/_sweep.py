@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from mcbreaks._run import connector, cube_of
 from mcbreaks.engine.cluster import process_client
 from mcbreaks.engine.functions import package
 from mcbreaks.engine.layout import Layout
+from mcbreaks.engine.lifecycle import own_store
 from mcbreaks.engine.runner import RunOptions
 from mcbreaks.engine.spec import Replications
 from mcbreaks.engine.store import Store
@@ -84,6 +86,10 @@ def sweep(
     else:
         variables, spec["block"] = probe(function, points, spec)
     job = Sweep(function, points.points, Layout(points.axes, variables, points.coords), spec)
+    if out is not None and spec["function"] != digest:  # the edited one is the store's from now on
+        with own_store(Path(out).expanduser(), job) as store:
+            store.update(store.spec | {"function": digest})
+        job = replace(job, spec=spec | {"function": digest})
     cube = cube_of(job, out, RunOptions(connect, progress=progress))
     if note := failure_note(Cube(cube)):
         warnings.warn(f"{note} See mcbreaks.failures and mcbreaks.replay.", stacklevel=2)
@@ -109,7 +115,7 @@ def replay(fn: Callable[..., Any], cube: Source, /, replication: int, **point: A
         What the function returns. What it raises is raised, for a debugger to catch.
     """
     found = Cube(cube)
-    if "function" not in found.spec:
+    if not found.is_sweep:
         raise InputError("replay takes the cube of a sweep, with its attributes")
     number, names = int(replication), found.spec["arguments"]
     if number != replication or number < 0:

@@ -46,6 +46,10 @@ class SurfaceSet:
     notes: dict[tuple[Any, ...], str] = field(default_factory=dict)
     about: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        for name in filter(_PARAMETER.fullmatch, self.keys):
+            raise DesignError(f"{name} names a parameter of the surfaces; rename that axis")
+
     def find(self, **design: Any) -> tuple[Any, ...]:
         """Return the key of a design; a name with only one value in the set may be left out."""
         if design.get("test") == "seq" and design.get("breaks") == 0:  # F(1|0) is supF(1)

@@ -52,7 +52,9 @@ def run(
         str | None, typer.Option(metavar="I/N", help="Run one of N shares, for `merge`.")
     ] = None,
     max_time: MaxTime = None,
-    block: Annotated[int | None, typer.Option(help="Most replications in a task.")] = None,
+    block: Annotated[
+        int | None, typer.Option(help="Replications in a task, for up to 1,000 tasks.")
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Time a pilot; print the expected time and disk use.")
     ] = False,
@@ -98,13 +100,14 @@ def status(
     from mcbreaks.engine.store import Store
 
     store = Store(path)
-    found, running = audit(store, verify=verify), is_running(store.path)
-    left = store.reps - found.finished
+    found, running = audit(store, verify=verify, within=store.share), is_running(store.path)
+    left = len(store.share) - found.finished
+    shard = f" of this shard, out of {store.reps:,}" * (len(store.share) < store.reps)
     lines = {
         "experiment": f"{store.spec['name']}, seed {store.spec['seed']}",
         "axes": ", ".join(f"{name} ({len(x)})" for name, x in store.layout.axes.items()),
         "state": "running" if running else "incomplete" if left else "complete",
-        "finished": f"{found.finished:,} of {store.reps:,} replications",
+        "finished": f"{found.finished:,} of {len(store.share):,} replications{shard}",
         "missing": found.describe_gaps(),
         "failed": f"{found.failures:,} replications of single design points",
         "CPU time": duration_in_words(found.cpu_seconds),
@@ -144,7 +147,7 @@ def pack(
     from mcbreaks.engine.store import Store
 
     store = Store(path)
-    if (found := audit(store, verify=True)).gaps:
+    if (found := audit(store, verify=True, within=store.share)).gaps:
         say(f"Partial: replications {found.describe_gaps()} are missing.")
     out = out or path.with_name(f"{store.path.name}.zip")
     pack_store(store, out)

@@ -115,7 +115,7 @@ def test(
         raise InputError(f"{max(columns, key=columns.count)} is named twice; give it one role")
     path = file if file.exists() else EXAMPLES.get(str(file), file)
     data = read_data(path, columns, Hints(names(time), decimal, encoding, sheet))
-    with announce_compiling(lambda: say("Compiling the kernels, which happens only once...")):
+    with announce_compiling(lambda: say("Compiling the kernels, once for each kind of model...")):
         result: Result = function(data[y], **{k: data[x] for k, x in roles.items()}, **options)
         text = json.dumps(result.to_dict(), indent=1) if format == "json" else result.summary()
     print(text)

@@ -65,7 +65,8 @@ class System(Options):
         except CycleError as cycle:
             names = ", ".join(cycle.args[1][1:])
             raise ValueError(
-                f"{names} need their own present values; give a reduced form"
+                f"{names} need their own present values; give a reduced form, and declare a "
+                "correlation on the series that depends on the other"
             ) from None
 
     def simulate(self, seeds: Seeds) -> Sample:

@@ -28,23 +28,25 @@ class Audit:
         return ", ".join(shown) + (f" and {more} more ranges" if more else "")
 
 
-def audit(store: Store, *, verify: bool = False) -> Audit:
+def audit(store: Store, *, verify: bool = False, within: range | None = None) -> Audit:
     """Count from the ledger or, with ``verify``, from the values that match their checksums."""
     found, writes = Audit(), []
-    for replications in store.blocks():
+    within = range(store.reps) if within is None else within
+    for replications in store.blocks(within):
+        inside = np.array([number in within for number in replications])
         marks = store.marks(replications)
         finished = (marks.checksum != 0) & (marks.missing == 0)
         if verify:
             sound = (store.read(replications).status != Status.MISSING).all(axis=0)
             found.damaged += int((finished & ~sound).sum())
             finished = sound
-        found.finished += int(finished.sum())
+        found.finished += int((finished & inside).sum())
         found.failures += int(marks.failed.sum())
         found.cpu_seconds += marks.cpu_ns.sum() / 1e9
         if finished.any():
             end = marks.written_ns.max() / 1e9
             writes.append((end, end - marks.cpu_ns.sum() / 1e9, int(finished.sum())))
-        for gap in missing_ranges(~finished, replications.start):
+        for gap in missing_ranges(inside & ~finished, replications.start):
             if found.gaps and found.gaps[-1].stop == gap.start:
                 gap = range(found.gaps.pop().start, gap.stop)
             found.gaps.append(gap)

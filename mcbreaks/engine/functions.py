@@ -1,8 +1,10 @@
 """A user's function: what identifies it, and how it travels to the workers."""
 
+import bisect
 import dis
 import functools
 import hashlib
+import io
 import site
 import sys
 import sysconfig
@@ -12,6 +14,7 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 from dask.tokenize import tokenize
 
 from mcbreaks.errors import InputError
@@ -22,6 +25,8 @@ _LIBRARY_FOLDERS = (
     site.getusersitepackages(),
 )
 _OURS = ("mcbreaks", "responsesurfaces")
+_CACHED = type(functools.cache(len))
+_GLOBAL_STATE = np.random.mtrand._rand
 
 
 def package(function: Callable[..., Any]) -> tuple[bytes, str]:
@@ -54,8 +59,43 @@ def _pickled(function: Callable[..., Any], modules: set[ModuleType]) -> bytes:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(function))
-    return bytes(cloudpickle.dumps(function))
+        return _Pickler.dumps(function)
+    return _Pickler.dumps(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Also sends what `functools.lru_cache` has wrapped, which pickle would look up by name."""
+
+    @classmethod
+    def dumps(cls, value: Any) -> bytes:
+        cls(file := io.BytesIO()).dump(value)
+        return file.getvalue()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED) and not _is_library(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+class _Describer(_Pickler):
+    """Leaves out NumPy's global random state, to which every law of scipy.stats refers."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        return "global" if value is _GLOBAL_STATE else None
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _is_library(name: str | None) -> bool:
+    module = sys.modules.get(name or "")
+    if module is None or name == "__main__":
+        return False
+    file = getattr(module, "__file__", None)
+    return (
+        not file or file.startswith(_LIBRARY_FOLDERS) or module.__name__.partition(".")[0] in _OURS
+    )
 
 
 class _Walk:
@@ -63,7 +103,7 @@ class _Walk:
 
     def __init__(self) -> None:
         self.modules: set[ModuleType] = set()
-        self._seen: dict[int, Any] = {}
+        self._seen: dict[int, tuple[int, Any]] = {}  # by id; holding the object keeps that unique
 
     def parts(self, value: Any, names: frozenset[str] = frozenset()) -> Iterator[str]:
         """Yield the description; ``names`` are the attributes that the referring code reads."""
@@ -83,33 +123,47 @@ class _Walk:
         elif isinstance(value, property | staticmethod | classmethod):
             yield from self.parts(value.fget if isinstance(value, property) else value.__func__)
         elif isinstance(value, CodeType):
-            for step in dis.get_instructions(value):
-                if step.opname not in ("NOP", "EXTENDED_ARG"):
-                    yield step.opname
-                    yield from self.parts(None if step.opcode in dis.hasjrel else step.argval)
-                    yield str(step.arg) if step.opcode in dis.hasjrel else ""
-            yield from self.parts(value.co_varnames[: value.co_argcount + value.co_kwonlyargcount])
+            yield from self._code(value)
         elif id(value) not in self._seen or isinstance(value, ModuleType):
             yield from self._object(value, names)
+        else:
+            yield f"object {self._seen[id(value)][0]} again"
+
+    def _code(self, code: CodeType) -> Iterator[str]:
+        """Describe the instructions, with places counted in those that do something."""
+        bytecode = dis.Bytecode(code)
+        steps = [step for step in bytecode if step.opname not in ("NOP", "EXTENDED_ARG")]
+        place = functools.partial(bisect.bisect_left, [step.offset for step in steps])
+        for step in steps:
+            argument = place(step.argval) if step.opcode in dis.hasjrel else step.argval
+            yield step.opname
+            yield from self.parts(
+                code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else argument
+            )
+        for entry in getattr(bytecode, "exception_entries", ()):
+            yield str([place(offset) for offset in entry[:3]])
+        yield from code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
     def _object(self, value: Any, names: frozenset[str]) -> Iterator[str]:
-        self._seen[id(value)] = value
+        self._seen.setdefault(id(value), (len(self._seen), value))
         if isinstance(value, ModuleType):
             yield value.__name__
             if self._is_users(value.__name__):
-                for name in sorted(names & vars(value).keys()):
-                    yield from self.parts(vars(value)[name], names - {name})
+                own = {name for name in vars(value) if not name.startswith("__")}
+                for name in sorted(own if "getattr" in names else names & own):
+                    yield from self.parts(vars(value)[name], names - {name, "getattr"})
         elif isinstance(value, FunctionType) and self._is_users(value.__globals__.get("__name__")):
             used = frozenset(_names(value.__code__, ("LOAD_GLOBAL", "LOAD_NAME")))
             referred = [value.__globals__[name] for name in sorted(used & value.__globals__.keys())]
             referred += [cell.cell_contents for cell in value.__closure__ or ()]
             yield from self.parts((value.__code__, value.__defaults__, value.__kwdefaults__))
-            yield from self.parts(
-                referred, frozenset(_names(value.__code__, ("LOAD_ATTR", "LOAD_METHOD")))
-            )
+            attributes = frozenset(_names(value.__code__, ("LOAD_ATTR", "LOAD_METHOD")))
+            yield from self.parts(referred, attributes | (used & {"getattr"}))
         elif isinstance(value, type) and self._is_users(value.__module__):
             members = {
-                k: x for k, x in vars(value).items() if k[0] != "_" or isinstance(x, FunctionType)
+                name: member
+                for name, member in vars(value).items()
+                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
             }
             yield from self.parts((value.__bases__, members))
         elif hasattr(value, "__wrapped__"):
@@ -118,21 +172,16 @@ class _Walk:
             yield f"{value.__module__}.{value.__qualname__}"
         elif self._is_users(type(value).__module__) and hasattr(value, "__dict__"):
             yield from self.parts((type(value), vars(value)))
-        else:
+        elif type(value).__module__.partition(".")[0] in ("numpy", "pandas", "xarray"):
             yield tokenize(value)
+        else:
+            yield _Describer.dumps(value).hex()
 
     def _is_users(self, name: str | None) -> bool:
-        module = sys.modules.get(name or "")
-        if module is None or name == "__main__":
-            return True
-        file = getattr(module, "__file__", None)
-        if (
-            not file
-            or file.startswith(_LIBRARY_FOLDERS)
-            or module.__name__.partition(".")[0] in _OURS
-        ):
+        if _is_library(name):
             return False
-        self.modules.add(module)
+        if name != "__main__" and name in sys.modules:
+            self.modules.add(sys.modules[name])
         return True
 
 

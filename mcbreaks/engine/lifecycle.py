@@ -15,11 +15,12 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from mcbreaks.engine.layout import Job, Layout
-from mcbreaks.engine.store import Store
+from mcbreaks.engine.store import Store, installed_versions
 from mcbreaks.errors import StoreError
 
 MAX_BLOCKS = 1000  # each is a file for every variable, and clusters have file quotas
 MAX_BLOCK_BYTES = 2**26
+_OUTGROWN = 8  # a trial run leaves blocks so small that tasks would cost more than their work
 # Keys of a spec that do not change a single draw.
 _PRESENTATION = frozenset({"name", "title", "reps", "block", "summary", "published"})
 
@@ -44,10 +45,15 @@ def own_store(path: Path, job: Job) -> Iterator[Store]:
         if store.packed:
             raise StoreError(f"{path} is packed; unpack it with `mcbreaks merge {path} --out NEW`")
         _check_same(store, job.spec, job.layout, "this run")
+        _compare_versions(store, installed_versions(), "this run")
         spec = job.spec | {"reps": max(store.reps, job.spec["reps"])}
         layout = store.layout.joined(job.layout)
         crowded = spec["reps"] > MAX_BLOCKS * store.block < MAX_BLOCKS * block_size(layout, spec)
-        if crowded or layout.axes != store.layout.axes:
+        if (
+            crowded
+            or block_size(layout, spec) >= _OUTGROWN * store.block
+            or layout.axes != store.layout.axes
+        ):
             layout.check_size(spec["reps"])
             store = _rebuild(path, [store], layout, spec)
         else:
@@ -64,6 +70,7 @@ def merge_stores(sources: Sequence[Path], path: Path) -> Store:
             raise StoreError(f"{path} is packed; merge into a new folder")
         for store in stores[1:]:
             _check_same(store, first.spec, first.layout, str(first.path))
+            _compare_versions(store, first.versions, str(first.path))
             layout = layout.joined(store.layout)
         return _rebuild(path, stores, layout, first.spec | {"reps": max(s.reps for s in stores)})
 
@@ -130,7 +137,8 @@ def _staging(path: Path) -> Iterator[Path]:
 def _rebuild(path: Path, sources: list[Store], layout: Layout, spec: dict[str, Any]) -> Store:
     """Build a store out of sight, fill it from the sources, and swap it in."""
     with _staging(path) as folder:
-        store = Store.create(folder / "store", layout, spec, block_size(layout, spec))
+        versions = sources[0].versions if sources else installed_versions()
+        store = Store.create(folder / "store", layout, spec, block_size(layout, spec), versions)
         places = [layout.locate(source.layout) for source in sources]
         for replications in store.blocks() if sources else ():
             block = layout.empty_block(len(replications))
@@ -162,6 +170,16 @@ def _check_same(store: Store, spec: dict[str, Any], layout: Layout, other: str) 
             f"{store.path} was made with {key} = {stored!r}, but {other} has {asked!r}; "
             "name another store with --out, or delete this one"
         )
+
+
+def _compare_versions(store: Store, versions: dict[str, str], other: str) -> None:
+    for name in ("mcbreaks", "numpy", "numba"):
+        if store.versions[name] != versions[name]:
+            warnings.warn(
+                f"{store.path} was begun with {name} {store.versions[name]}, and {other} has "
+                f"{versions[name]}; a run with either alone may not give the same bits",
+                stacklevel=2,
+            )
 
 
 def _differences(a: Any, b: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:

@@ -35,7 +35,7 @@ def time_pilot(job: Job) -> Pilot:
         count = min(int(count * PILOT_SECONDS / seconds), block_reps)
     with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
         folder = Path(scratch, "pilot.zarr")
-        store = Store.create(folder, job.layout, job.spec | {"reps": count}, count)
+        store = Store.create(folder, job.layout, job.spec | {"reps": count}, count, {})
         empty = _disk_use(folder)
         store.write(range(count), block)
         return Pilot(seconds / count, (_disk_use(folder) - empty) / count, block_reps)

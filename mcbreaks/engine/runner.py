@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 from distributed import Client, Future, KilledWorker
+from distributed.comm import CommClosedError
 
 from mcbreaks._version import __version__
 from mcbreaks.engine.audit import missing_ranges
@@ -59,6 +60,7 @@ def run_job(job: Job, path: Path, options: RunOptions) -> Store:
     share = options.share(job.spec["reps"])
     try:
         with _stop_requests(options.max_time) as check_stop, own_store(path, job) as store:
+            store.note_share(share if options.shard[1] > 1 else None)
             tasks = {}
             for block in store.blocks(share):
                 check_stop()
@@ -72,6 +74,8 @@ def run_job(job: Job, path: Path, options: RunOptions) -> Store:
                         for block in _fan_out(client, job, store, share, list(tasks), check_stop):
                             bar(tasks[block])
             return store
+    except (CommClosedError, ConnectionError, TimeoutError) as error:
+        raise RunStopped(f"lost the cluster: {error}") from error
     except OSError as error:
         if not path.exists():
             raise StoreError(

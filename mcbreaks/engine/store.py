@@ -29,6 +29,11 @@ FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "distributed")
 
 
+def installed_versions() -> dict[str, str]:
+    """Return what a new store records of its makers."""
+    return {"mcbreaks": __version__} | {name: version(name) for name in _LIBRARIES}
+
+
 class Marks(NamedTuple):
     """The ledger's columns, with one entry for each replication."""
 
@@ -60,6 +65,8 @@ class Store:
             ledger: dict[str, Any] = dict(self._root["ledger"].attrs)
             self.layout = Layout(**json.loads(ledger["layout"]))
             self.reps, self.block = int(ledger["reps"]), int(ledger["block"])
+            self.share = range(*ledger.get("share") or (0, self.reps))
+            self.versions: dict[str, str] = json.loads(self.attrs["versions"])
         except StoreError:
             raise
         except (KeyError, TypeError, ValueError, OSError, zipfile.BadZipFile):
@@ -68,9 +75,10 @@ class Store:
             ) from None
 
     @classmethod
-    def create(cls, path: Path, layout: Layout, spec: dict[str, Any], block: int) -> "Store":
+    def create(
+        cls, path: Path, layout: Layout, spec: dict[str, Any], block: int, versions: dict[str, str]
+    ) -> "Store":
         """Write the metadata of an empty store."""
-        versions = {"mcbreaks": __version__} | {name: version(name) for name in _LIBRARIES}
         root = zarr.create_group(path, attributes={
             "format_version": FORMAT_VERSION,
             "spec": json.dumps(spec),
@@ -123,6 +131,10 @@ class Store:
         self._root["ledger"].attrs["reps"] = self.reps = reps
         self.spec = spec | {"reps": reps}
         self._root.attrs["spec"] = self.attrs["spec"] = json.dumps(self.spec)
+
+    def note_share(self, share: range | None) -> None:
+        """Record which replications a shard is for, or None for all of them."""
+        self._root["ledger"].attrs["share"] = None if share is None else [share.start, share.stop]
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
@@ -190,16 +202,13 @@ class Store:
         )
         self._arrays["ledger/marks"][:, span] = np.array(marks) * block.status.any(axis=0)
 
-    def messages(self) -> xr.DataArray:
+    def messages(self) -> xr.Variable:
         """Return what each failed replication raised, and empty text elsewhere."""
         text = np.full((self.layout.points, self.reps), "", object)
         for replications in self.blocks():
             if self.marks(replications).failed.any():
                 text[:, replications] = self.read(replications).messages()
-        labels = {name: self.layout.labels()[name] for name in self.layout.axes}
-        return xr.DataArray(
-            text.reshape(*self.layout.shape, -1), labels, self.layout.dims("status")
-        )
+        return xr.Variable(self.layout.dims("status"), text.reshape(*self.layout.shape, -1))
 
     def dataset(self) -> xr.Dataset:
         """Open the cube lazily, as a user would."""

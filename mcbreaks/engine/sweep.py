@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -153,7 +154,7 @@ def probe(function: bytes, grid: Grid, spec: Mapping[str, Any]) -> tuple[Variabl
         try:
             result = copy(generator(0), **point)
             started = time.perf_counter()  # the first call may have compiled
-            copy(generator(0), **point)
+            again = copy(generator(0), **point)
         except Exception as error:
             first_error = first_error or error
             continue
@@ -164,6 +165,14 @@ def probe(function: bytes, grid: Grid, spec: Mapping[str, Any]) -> tuple[Variabl
                 raise InputError(f"{name!r} names both a result and part of the grid; rename one")
         if not named or not all(value.size for value in named.values()):
             raise InputError('the function returned nothing; return, for one, {"pvalue": 0.5}')
+        if not all(
+            np.array_equal(x, _named(again).get(k, ()), equal_nan=True) for k, x in named.items()
+        ):
+            warnings.warn(
+                "the function gave two results for the same random numbers; take all of them from "
+                "its `rng`, since each worker would repeat those of a global generator",
+                stacklevel=3,
+            )
         block = max(1, int(TASK_SECONDS / (seconds * len(grid.points))))
         return {name: ("float64", list(value.shape)) for name, value in named.items()}, block
     raise InputError(

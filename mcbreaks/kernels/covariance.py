@@ -165,6 +165,13 @@ def _partial(
     """Make the sandwich in the orthonormal basis of W = QR, where it is well conditioned."""
     size, fixed, start = len(out), len(data) - q - 1, edges[0]
     columns = partitioned(data, q, edges)
+    pooled, pivots = np.empty((q + fixed, edges[-1] - start)), np.empty((q + fixed, q + fixed))
+    for j in range(q + fixed):
+        copy(pooled[j], data[j, start:])
+    orthonormalise(pooled, q + fixed, pivots)
+    for j in range(fixed):
+        if pivots[q + j, q + j] == 0:  # such as a dummy that is constant on these rows
+            columns[j].fill(0)
     upper = np.empty((size + 1, size + 1))
     solution = np.empty(size)
     orthonormalise(columns, size, upper)

@@ -32,13 +32,15 @@ class Batch:
     """Regressions by [series, column, time]: q breaking regressors, p fixed ones, then y.
 
     ``raw`` is as given. ``data`` is conditioned for the kernels, and ``raw`` is ``units' data``.
+    With ``orthogonal`` the fixed regressors are made orthonormal too, for kernels that work on
+    cross products. That would change the start of Bai and Perron's iteration, and HAC bandwidths.
     """
 
-    def __init__(self, raw: np.ndarray, q: int) -> None:
+    def __init__(self, raw: np.ndarray, q: int, orthogonal: bool = False) -> None:
         self.raw, self.q = raw, q
         self.count, self.nobs, self.p = len(raw), raw.shape[2], raw.shape[1] - q - 1
         self.data = np.array(raw, float, order="C")
-        self.units = standardise(self.data, q)
+        self.units = standardise(self.data, q + self.p * orthogonal)
         self.all = np.arange(self.count)
 
     @classmethod
@@ -68,7 +70,7 @@ class Batch:
         breaking = coefficients[:, : coefficients.shape[1] - p].reshape(self.count, -1, q)
         out = np.empty((self.count, breaking.shape[1], q + p))
         out[..., :q] = breaking + self.units[:, None, :q, -1]
-        out[..., q:] = coefficients[:, None, breaking[0].size :]
+        out[..., q:] = coefficients[:, None, breaking[0].size :] + self.units[:, None, q:-1, -1]
         for j in reversed(range(q + p)):
             later = (self.units[:, None, j, j + 1 : -1] * out[..., j + 1 :]).sum(axis=2)
             pivot = self.units[:, None, j, j]

@@ -104,17 +104,28 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
     index = y.index if labelled else pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
     if len(index) > MAX_NOBS:
         raise InputError(f"y has {len(index):,} rows, and the limit is {MAX_NOBS:,}; aggregate it")
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or is_numeric(index):
-        if len(index) > 1 and index.is_monotonic_decreasing and not index.is_monotonic_increasing:
-            raise InputError("the index of y runs newest first; put it in order with sort_index()")
-        if not is_numeric(index) and not (index.is_monotonic_increasing and index.is_unique):
-            raise InputError(
-                "the dates of y repeat or are out of order; sort them, and keep one of each"
-            )
+    _check_order(index)
     columns = read_columns(y, "y", y, index)
     if len(columns) != 1:
         raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
     return *columns[0], index
+
+
+def _check_order(index: pd.Index) -> None:
+    dated = index.inferred_type in ("datetime64", "datetime", "date", "period")
+    year_first = index.inferred_type == "string" and index.str.match(r"\d{4}").all()
+    backwards = index.is_monotonic_decreasing and not index.is_monotonic_increasing
+    if backwards and is_numeric(index):
+        raise InputError(
+            "the index of y decreases. If it holds dates, newest first, use sort_index(); if the "
+            "rows are oldest first already, use reset_index(drop=True)"
+        )
+    if backwards and (dated or year_first):
+        raise InputError("the index of y runs newest first; put it in order with sort_index()")
+    if dated and not (index.is_monotonic_increasing and index.is_unique):
+        raise InputError(
+            "the dates of y repeat or are out of order; sort them, and keep one of each"
+        )
 
 
 def is_numeric(index: pd.Index) -> bool:
@@ -124,7 +135,7 @@ def is_numeric(index: pd.Index) -> bool:
 
 def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
     """Return the named columns of regressors, which must have the rows of y."""
-    if table is None or np.size(table) == 0:
+    if table is None or np.shape(table) == (0,) or np.shape(table)[1:] == (0,):
         return []
     if isinstance(table, pd.Series):
         table = table.to_frame(role if table.name is None else table.name)

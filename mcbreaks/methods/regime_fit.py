@@ -1,5 +1,6 @@
 """A regression fitted at given break dates, as every method reports it."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -99,6 +100,18 @@ def fit_regimes(
     return label_fit(model, dates, standard, covariance[0], intervals, coverage)
 
 
+def blank_unidentified(model: Regression, dates: np.ndarray, coefficients: np.ndarray) -> list[str]:
+    """Set the coefficients of regimes with collinear regressors to NaN, and say why."""
+    batch, notes = model.batch, []
+    for n, (first, stop) in enumerate(itertools.pairwise(batch.edges(dates[None])[0])):
+        if (column := batch.collinear(first, stop)) is not None:
+            name, coefficients[n, : batch.q] = model.regressors[column], np.nan
+            notes.append(
+                f"In regime {n + 1}, {name} is zero or collinear; consider making it fixed."
+            )
+    return notes
+
+
 def label_fit(
     model: Regression,
     dates: np.ndarray,
@@ -108,20 +121,14 @@ def label_fit(
     coverage: float | None = None,
 ) -> RegimeFit:
     """Put a kernel's coefficients and their covariance into the user's units and labels."""
-    batch, timeline, edges = model.batch, model.timeline, model.batch.edges(dates[None])
+    batch, timeline = model.batch, model.timeline
     q, p, regimes = batch.q, batch.p, len(dates) + 1
     coefficients, errors = batch.in_units(standard)[0], np.empty((regimes, q + p))
     back, breaks = np.linalg.inv(batch.units[0, :-1, :-1]), timeline.dates(dates)
-    notes = []
-    for n, (first, stop) in enumerate(zip(edges[0], edges[0, 1:], strict=False)):
+    for n in range(regimes):
         own = [*range(n * q, (n + 1) * q), *range(regimes * q, regimes * q + p)]
         errors[n] = np.sqrt(abs(np.diag(back @ covariance[np.ix_(own, own)] @ back.T)))
-        if (column := batch.collinear(first, stop)) is not None:
-            name = model.regressors[column]
-            coefficients[n, :q] = np.nan
-            notes.append(
-                f"In regime {n + 1}, {name} is zero or collinear; consider making it fixed."
-            )
+    notes = blank_unidentified(model, dates, coefficients)
     real = [
         None if isinstance(x, str) else (x[0] + timeline.lost, x[1] + timeline.lost)
         for x in intervals or []

@@ -15,6 +15,8 @@ from responsesurfaces.design import LEVELS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+UNDECIDED = "That is no evidence of stability: a first test is undefined, so it could not reject."
+
 
 @dataclass(frozen=True)
 class Test:

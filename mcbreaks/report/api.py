@@ -110,11 +110,11 @@ def plot(
     Parameters
     ----------
     kind
-        - ``"power"``: curves of the summary, with bands; the default for a sweep
+        - ``"power"``: curves of the summary, with bands; the usual default
         - ``"size"``: a heat map of rejection rates
         - ``"discrepancy"``: the rejection rate less the level, at every level
         - ``"published"``: simulated against published values; the default for a paper's table
-        - ``"surface"``: the fit of the response surfaces; the default for other null laws
+        - ``"surface"``: the fit of the response surfaces; the default for quantiles
     x, by
         The axis that runs across, and the one that has a colour, or a row, for each value.
     where

@@ -16,7 +16,7 @@ from mcbreaks.errors import InputError, unknown
 
 SLAB_BYTES = 2**24  # read at a time
 UNDEFINED = "the statistic is undefined"
-Source = xr.Dataset | str | os.PathLike[str]
+Source = xr.Dataset | xr.DataArray | str | os.PathLike[str]
 
 
 class Cell(NamedTuple):
@@ -30,6 +30,8 @@ class Cube:
     """A store, whose blocks are checked as they are read, or a dataset in hand."""
 
     def __init__(self, source: Source) -> None:
+        if isinstance(source, xr.DataArray):
+            source = source.to_dataset(name=source.name or "value")
         if isinstance(source, xr.Dataset):
             if "replication" not in source.dims:
                 raise InputError("a cube needs a `replication` dimension; pass the whole dataset")
@@ -45,6 +47,11 @@ class Cube:
     def variables(self) -> list[str]:
         """The names of the results."""
         return [str(name) for name in self.template.data_vars if name != "status"]
+
+    @property
+    def is_sweep(self) -> bool:
+        """Whether a user's function made the cube, so that every point should have results."""
+        return "function" in self.spec
 
     @property
     def axes(self) -> list[str]:
@@ -98,7 +105,10 @@ class Cube:
                 values = np.stack(arrays, len(outer), dtype=dtype).reshape(*shape, -1)
                 scratch.write(np.ascontiguousarray(values).data)
                 lengths.append(values.shape[-1])
-                simulated |= _simulated(block, outer, values)
+                simulated |= ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+                simulated |= _have_status(
+                    block, outer, [Status.FAILED, *[Status.DONE] * self.is_sweep]
+                )
             if not simulated.any():
                 raise InputError("the cube has no finished replications yet; run it first")
             for number, draws in enumerate(_transposed(scratch, shape, dtype, lengths)):
@@ -140,17 +150,13 @@ class Cube:
                 yield self.template.isel(replication=slice(start, start + size))
 
 
-def _simulated(block: xr.Dataset, outer: list[str], values: np.ndarray) -> np.ndarray:
-    """Tell which cells have a value or a failure in this block."""
-    found = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
-    if "status" in block:
-        failed = block["status"] == Status.FAILED.value
-        if not failed.values.any():
-            return found
-        failed = failed.any([dim for dim in failed.dims if dim not in outer])
-        absent = {dim: block.sizes[dim] for dim in outer if dim not in failed.dims}
-        found |= failed.expand_dims(absent).transpose(*outer).values.ravel()
-    return found
+def _have_status(block: xr.Dataset, outer: list[str], wanted: list[Status]) -> np.ndarray | bool:
+    """Tell which cells have some replication of such a status in this block."""
+    if "status" not in block or not (found := block["status"].isin(wanted)).values.any():
+        return False
+    found = found.any([dim for dim in found.dims if dim not in outer])
+    absent = {dim: block.sizes[dim] for dim in outer if dim not in found.dims}
+    return found.expand_dims(absent).transpose(*outer).values.ravel()
 
 
 def _transposed(

@@ -1,7 +1,7 @@
 """Quantiles of any variable, and critical values of the tests that follow from supF(k)."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,8 @@ class Estimated(NamedTuple):
 
 class Quantile(Summary):
     """Quantiles of a variable."""
+
+    own_label: ClassVar = "quantile"
 
     probabilities: list[Probability] = Field([0.9, 0.95, 0.99], min_length=1)
 

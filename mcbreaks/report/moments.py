@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,12 +21,15 @@ class Mean(Summary):
     """The mean of a variable: a rate, if it is true or false."""
 
     def figures(self, cube: Cube) -> Iterator[Figure]:
-        for labels, (draws,) in cube.cells([self.chosen(cube)]):
+        decisions = [name for name in cube.variables if name.startswith("reject")]
+        for labels, (draws,) in cube.cells([self.chosen(cube, *decisions)]):
             yield _mean(labels, defined(draws))
 
 
 class BiasRmse(Summary):
     """Bias and RMSE about ``truth``: a number, or the axis or parameter that holds it."""
+
+    own_label: ClassVar = "measure"
 
     truth: float | str
 

@@ -122,10 +122,10 @@ def _curves(
 def power_curves(request: Request) -> "Figure":
     """Draw any summary along one axis, with pointwise 95% bands."""
     table, keys, partial = request.figures(request.summary)
-    axes = [key for key in keys if key in request.cube.template.dims]
+    axes = [key for key in keys if key in request.cube.template.coords and key != request.by]
     numeric = [key for key in axes if pd.api.types.is_numeric_dtype(table[key])]
     x = request.x or max(
-        reversed(numeric or keys), key=lambda key: table[key].nunique(), default=""
+        reversed(numeric or axes or keys), key=lambda key: table[key].nunique(), default=""
     )
     if x not in keys:
         raise InputError(f"x: {unknown('axis', x, keys)}")

@@ -26,6 +26,7 @@ class Rejection(Summary):
     """The share of p-values at or below each level."""
 
     is_share: ClassVar = True
+    own_label: ClassVar = "level"
 
     levels: list[Probability] = Field([0.05], min_length=1)
 
@@ -54,6 +55,7 @@ class SizeAdjustedPower(Summary):
     """Rejection rates at critical values that come from the design points where ``null`` holds."""
 
     is_share: ClassVar = True
+    own_label: ClassVar = "level"
 
     null: dict[str, Any] = Field(min_length=1)
     levels: list[Probability] = Field([0.05], min_length=1)
@@ -70,13 +72,14 @@ class SizeAdjustedPower(Summary):
             if value not in axes[name]:
                 raise InputError(f"null: {name} has no value {value!r}; choose from {axes[name]}")
         null = tuple(labels.index(self.null[name]) for name, labels in axes.items())
+        failed = {tuple(point.values()) for point, *_ in cube.failures()}
         order = cube.template[variable].dims if variable in cube.variables else ()
         for labels, (draws,) in cube.cells([variable], together=list(axes)):
             draws = -draws if small else draws
             for index in np.ndindex(draws.shape[:-1]):
                 point = labels | {k: x[n] for (k, x), n in zip(axes.items(), index, strict=True)}
                 point = {str(dim): point[str(dim)] for dim in order if dim in point}
-                if len(defined(draws[index])):
+                if len(defined(draws[index])) or tuple(point.get(x) for x in cube.axes) in failed:
                     yield from (
                         exceedance(point, draws[index], draws[null], x) for x in self.levels
                     )

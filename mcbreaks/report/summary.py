@@ -30,6 +30,7 @@ class Summary(Options):
     """A ``[summary]`` table: what to estimate from the cube, and how to lay it out."""
 
     is_share: ClassVar[bool] = False  # of replications, and so binomial
+    own_label: ClassVar[str] = ""  # that it adds to the cube's
 
     variable: str | None = None
     rows: Names = []
@@ -68,13 +69,24 @@ class Summary(Options):
 
         ``missing`` counts the replications that are unfinished or damaged, or that gave NaN.
         """
+        if self.own_label in cube.axes:
+            name = self.own_label
+            raise InputError(
+                f"this summary has a `{name}` of its own; rename that axis, "
+                f"as in cube.rename({name}='my_{name}')"
+            )
         figures = list(self.figures(cube))
         frame = pd.DataFrame([figure[1:] for figure in figures], columns=["value", "se", "reps"])
         labels = pd.DataFrame([figure.labels for figure in figures])
+        axes = [name for name in labels if name in cube.axes]
+        if cube.is_sweep and axes == ["point"]:  # label a list of points by their values
+            points = pd.DataFrame([cube.attributes(figure.labels) for figure in figures])
+            labels = pd.concat(
+                [points[cube.spec["arguments"]], labels.drop(columns="point")], axis=1
+            )
         if len(labels.columns):
             codes, levels = zip(*(labels[name].factorize() for name in labels), strict=True)
             frame.index = pd.MultiIndex(levels, codes, names=labels.columns)
-        axes = [name for name in labels if name in cube.axes]
         counts = Counter(tuple(point.get(x) for x in axes) for point, *_ in cube.failures())
         absent = cube.reps - frame["reps"]
         failed = np.minimum(

@@ -1,5 +1,6 @@
 """Response surfaces fitted to a cube, and their export in the layout of Hall and Sakkas (2011)."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -152,7 +153,7 @@ def _parameter_tables(fitted: SurfaceSet) -> Iterator[Grid]:
         maximum = row.get("test") in ("udmax", "wdmax") and "breaks" in apart
         title = ", ".join(f"{k} = {label(row[k])}" for k in apart if k == "test" or not maximum)
         place = tuple(row[key] for key in down), tuple(row[key] for key in across)
-        for name in (key for key in row if key.startswith("theta") or key == "eta"):
+        for name in (key for key in row if re.fullmatch(r"theta\d+|eta", key)):
             text = "" if row[name] is None else f"{row[name]:.6g}"
             tables.setdefault(title, {})[place[0], (*place[1], name)] = text
     for title, cells in tables.items():

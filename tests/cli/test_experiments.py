@@ -50,6 +50,7 @@ def test_a_dry_run_writes_nothing(cli):
 def test_shards_merge_into_the_whole_and_pack(cli):
     cli("run", *SMALL, "--out", "whole.zarr")
     shards = [cli("run", *SMALL, "--shard", f"{n}/3", "--block", n).out.strip() for n in (1, 2, 3)]
+    assert "state       complete" in cli("status", shards[0]).out
     assert "Missing: 0-15." in cli("merge", *shards[:2], shards[0], "--out", "all.zarr").err
     assert "Partial" in cli("table", "all.zarr").out
     assert "Merged 50 of 50" in cli("merge", *shards[1:], "--out", "all.zarr").err

@@ -104,11 +104,16 @@ def test_failures_are_recorded_shown_and_replayed(client, tmp_path):
 
 
 SOURCE = '''
-import numpy as np
+import functools, numpy as np
+from scipy.stats import norm, t
+HEAVY = t(5)
 SCALE = np.array([1.0])
 class Law:
-    def draw(self, rng): return rng.normal()
-def helper(rng): return Law().draw(rng) * SCALE[0]
+    _shift = 1
+    def draw(self, rng): return rng.normal(loc=self._shift)
+@functools.cache
+def critical(): return norm.isf(0.05) + HEAVY.mean()
+def helper(rng): return Law().draw(rng) * SCALE[0] + critical()
 def fn(rng, a, b=2):
     """Say."""
     return {"x": [helper(rng) for _ in range(b)][0] + (a in {"u", "v"})}
@@ -129,8 +134,10 @@ def defined(source):
         ("b=2", "b=3", False),
         ("[1.0]", "[2.0]", False),
         ("* SCALE", "/ SCALE", False),
-        ("rng.normal", "rng.random", False),
+        ("rng.normal", "rng.laplace", False),
         ('"v"', '"w"', False),
+        ("normal(loc=", "normal(scale=", False),
+        ("_shift = 1", "_shift = 2", False),
     ],
 )
 def test_an_edited_function_is_refused(client, tmp_path, old, new, same):
@@ -140,6 +147,7 @@ def test_an_edited_function_is_refused(client, tmp_path, old, new, same):
         with pytest.raises(mb.StoreError, match="has changed"):
             run(edited)
     assert_same_cube(run(edited, allow_edit=not same), first)
+    assert_same_cube(run(edited), first)
 
 
 def test_the_digest_is_the_same_in_another_process():
@@ -164,3 +172,29 @@ def test_the_digest_is_the_same_in_another_process():
 def test_bad_sweeps(fn, grid, message):
     with pytest.raises(mb.InputError, match=message):
         mb.sweep(fn, grid, reps=2)
+
+
+def test_an_axis_of_true_and_false(client, tmp_path):
+    def fn(rng, hac, n):
+        return {"pvalue": 1 / (n - 1) if hac else np.nan}
+
+    run = partial(mb.sweep, fn, reps=2, out=tmp_path / "cube.zarr", client=client)
+    run({"hac": [False, True], "n": [2]})
+    with pytest.warns(UserWarning, match="ZeroDivisionError"):
+        cube = run({"hac": [True, False], "n": [1, 2]})
+    assert mb.summarise(cube)[["reps", "failed", "missing"]].values.tolist() == [
+        [0, 2, 0], [2, 0, 0], [0, 0, 2], [0, 0, 2]
+    ]  # fmt: skip
+
+
+def test_a_list_of_points_is_tabulated_by_its_keys(client):
+    points = [{"nobs": 9, "shift": 0}, {"nobs": 9, "shift": 1}, {"nobs": 5, "shift": 1}]
+    cube = mb.sweep(mean_of_sample, points, reps=8, client=client)
+    assert "shift=0" in mb.table(cube, rows="nobs", columns="shift")
+    assert mb.plot(cube, by="nobs").axes[0].get_xlabel() == "shift"
+
+
+def test_a_global_generator_is_noticed(client):
+    own = np.random.default_rng(1)
+    with pytest.warns(UserWarning, match="global generator"):
+        mb.sweep(lambda rng: own.random(), {}, reps=2, client=client)

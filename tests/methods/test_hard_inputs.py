@@ -151,3 +151,32 @@ def test_a_name_stays_text_in_a_notebook():
     result = mb.bai_perron(RATE.rename("<b>$x_{$"))
     assert "&lt;b&gt;" in result._repr_html_()
     assert result.plot()._repr_png_()
+
+
+@pytest.mark.parametrize(
+    "labels", [RATE.index.astype(str), RATE.index.to_timestamp().date, range(103)]
+)
+def test_newest_first_is_refused_however_it_is_labelled(labels):
+    with pytest.raises(mb.InputError, match="newest first"):
+        mb.bai_perron(RATE.set_axis(labels)[::-1])
+
+
+@pytest.mark.parametrize("covariance", [{"hetero_errors": True}, {"hac": True}])
+def test_a_fixed_dummy_that_is_constant_within_a_regime(covariance):
+    time = np.arange(200)
+    y = np.random.default_rng(1).normal(size=200) + 6 * (time >= 100) + 3 * (time >= 150)
+    assert mb.bai_perron(y, fixed=1.0 * (time >= 50), **covariance).next_break[1] == 150
+
+
+def test_the_joint_fit_with_offsets_in_fixed_regressors():
+    y = STEP + OTHER[:, 0]
+    plain, hard = (mb.joint_fit(y + 10 * k, None, OTHER[:, 0] + k) for k in (0, 1e6))
+    assert hard.loglik == pytest.approx(plain.loglik, abs=1e-5)
+    np.testing.assert_allclose(hard.coefficients["fixed"], plain.coefficients["fixed"], rtol=1e-5)
+    assert plain.coefficients["fixed"].iloc[0] == pytest.approx(1, abs=0.3)
+
+
+def test_an_undefined_first_test_is_no_evidence():
+    dummy = 1.0 * (np.arange(60) >= 55)
+    assert "no evidence of stability" in mb.bai_perron(STEP, dummy, hac=True).summary()
+    assert "zero or collinear" in mb.joint_fit(STEP, dummy).summary()

@@ -173,3 +173,16 @@ def test_bounds_lie_above_the_draws_and_change_no_pvalue(nobs):
     assert (
         (test.draw(seeds(1), first, 0) < test.ceilings) == (exact[:, :16] < test.ceilings)
     ).all()
+
+
+@pytest.mark.parametrize("slope", [3, -0.5])
+def test_standard_errors_are_those_of_2sls(slope):
+    errors = {"correlated_with": "x", "correlation": 0.5}
+    data = mb.simulate(
+        2, 400, z={}, x={"terms": {"z": 1}}, y={"terms": {"x": slope}, "errors": errors}
+    )
+    fit = mb.iv_test(data["y"], data["x"], data["z"], draws=9).fit()
+    w, z = (np.column_stack([data[name], np.ones(400)]) for name in "xz")
+    influence = np.linalg.solve(z.T @ w, z.T)
+    residuals = data["y"] - w @ influence @ data["y"]
+    np.testing.assert_allclose(fit.std_errors, [np.sqrt(influence**2 @ residuals**2)])

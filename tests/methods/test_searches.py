@@ -70,3 +70,19 @@ def test_joint_tests_do_not_depend_on_the_units(robust):
     plain, scaled = (mb.joint_tests(k * y, z[:, 1], x, robust=robust).tests for k in (1, 1e5))
     for name, test in plain.items():
         assert scaled[name].statistic == pytest.approx(test.statistic, rel=1e-5, nan_ok=True), name
+
+
+def test_the_robust_wald_form_keeps_its_size_beside_a_fixed_trend(client):
+    series = {"y": {}, "time": {"trend": 1, "errors": {"variance": 0}}}
+    method = {
+        "kind": "joint",
+        "test": "suplr3",
+        "coef_breaks": 1,
+        "fixed": ["time"],
+        "robust": "$robust",
+    }
+    spec = mb.Spec(
+        axes={"robust": [False, True]}, dgp={"nobs": 200, "series": series}, method=method
+    )
+    plain, robust = mb.summarise(mb.run(spec, reps=1000, client=client))["value"]
+    assert robust == pytest.approx(plain, abs=0.05)

@@ -94,3 +94,9 @@ def test_every_picture_renders(cube, kind):
 def test_bad_pictures(cube, options, message):
     with pytest.raises(mb.InputError, match=message):
         mb.plot(cube, **options)
+
+
+def test_an_axis_is_never_overwritten_by_a_summarys_label(cube):
+    assert len(mb.summarise(cube["pvalue"])) == 6
+    with pytest.raises(mb.InputError, match="rename that axis"):
+        mb.summarise(cube.rename(shift="level"))

@@ -104,6 +104,8 @@ def bai_perron(
     splits = [core.split(batch, switches, size, found.dates[:, m, :m]) for m in range(most)]
     tests = _global_tests(model, found, supf, tables, level) | _split_tests(splits, tables)
     settings = [_describe(switches, trim, size, critical_nobs)]
+    if batch.p and hac and hetero_errors:
+        settings.append("With fixed regressors, HAC is estimated on the whole sample.")
     if bootstrap:
         resampler = Resampler(
             bootstrap, draws, {n: lag for lag, n in enumerate(model.lag_columns, 1)}
@@ -120,6 +122,7 @@ def bai_perron(
         }
         kind = "recursive in the lags" if lags else "with the regressors held fixed"
         settings.append(f"Bootstrap: {bootstrap}, {draws} draws, {kind}.")
+        settings.append("Stars follow the bootstrap, and the sequential procedure the tables.")
 
     number, dates = core.sequential(batch, switches, size, thresholds)
     chosen = dates[0, : int(np.nan_to_num(number[0]))]

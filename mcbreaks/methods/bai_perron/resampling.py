@@ -110,7 +110,8 @@ def draw_split(
 
     def compute(drawn: Batch) -> np.ndarray:
         own = core.null_dates(drawn, variant, dates.shape[1])
-        return core.split(drawn, variant.switches, variant.min_size, own).statistic
+        split = core.split(drawn, variant.switches, variant.min_size, own)
+        return np.where(split.testable, split.statistic, 0)  # such a draw shows no further break
 
     return resampler.statistics(batch, dates, seeds(f"bootstrap {dates.shape[1]}"), compute)
 

@@ -9,7 +9,7 @@ from mcbreaks.kernels.covariance import Switches
 from mcbreaks.methods.bai_perron.intervals import date_intervals
 from mcbreaks.methods.inputs import Regression, fraction, whole
 from mcbreaks.methods.regime_fit import RegimeFit, fit_regimes
-from mcbreaks.methods.results import Result, Test, columns, figure, tests_table
+from mcbreaks.methods.results import UNDECIDED, Result, Test, columns, figure, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +121,7 @@ class BaiPerronResult(Result):
             "",
             f"The sequential procedure at {100 * self.level:g}% finds {self.n_breaks} "
             f"break{'s' * (self.n_breaks != 1)}{dates if found else ''}.",
+            *[UNDECIDED] * bool(np.isnan(self.supf_next[0])),
             *["The regimes below are at that number's least-squares dates."]
             * (self.sequential != self.breaks[self.n_breaks]),
             "",

@@ -107,7 +107,10 @@ def iv_test(
         if not test.pvalue <= level:
             break
         chosen = null + more
-    fit, first = _fit(model, batch, equations.dates(chosen, settings)), next(iter(tests.values()))
+    fit, first = (
+        _fit(model, equations, equations.dates(chosen, settings)),
+        next(iter(tests.values())),
+    )
     reduced = {
         name: model.timeline.dates(dates[dates < batch.nobs])
         for name, dates in zip(model.variables, equations.reduced_dates[0], strict=False)
@@ -160,8 +163,9 @@ def _reduced_form(
     first_stage = equations.reduced_form(0).second_stage
     if isinstance(asked, str | Integral):
         size, pretest = int(settings.side(nobs, first_stage.q)), isinstance(asked, str)
+        most = inputs.whole("max_reduced_breaks", most, 1, inputs.MAX_BREAKS)
         number = inputs.number_of_breaks(
-            "reduced_form", most if pretest else int(asked), nobs, size, 0
+            "reduced_form", None if pretest else int(asked), nobs, size, most
         )
         model.check_regimes(
             first_stage, model.instruments, np.array([[0, size], [nobs - size, nobs]])
@@ -209,9 +213,10 @@ def _test(model: Model, test: core.WildTest, seeds: np.ndarray) -> Test:
     return Test(test.statistic.item(), bootstrap_pvalue(test.statistic, draws).item(), critical)
 
 
-def _fit(model: Model, batch: Batch, dates: np.ndarray) -> RegimeFit:
+def _fit(model: Model, equations: core.Equations, dates: np.ndarray) -> RegimeFit:
+    batch = equations.second_stage
     fitted = least_squares(batch.data, batch.q, batch.all, batch.edges(dates))
-    covariance = core.white_covariance(batch, dates, fitted.residuals)
+    covariance = core.white_covariance(batch, dates, fitted.residuals, equations)
     regression = Regression(batch, model.variables[-1], model.regressors, model.timeline, [])
     return label_fit(regression, dates[0], fitted.coefficients, covariance[0])
 

@@ -97,6 +97,16 @@ class Equations:
         columns = [*fitted, *(self.sample[:, n] for n in self.included), self.sample[:, -1]]
         return Batch.of(columns, len(columns) - 1)
 
+    def first_stage_scores(self, columns: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """Return each row's share in Σ columns · z'(Δ̂ − Δ)β, by [series, column, time]."""
+        scores, instruments = np.zeros_like(columns), self.sample[:, : len(self.lags)]
+        for n, (_, errors) in enumerate(self.first_stages):
+            for j in range(columns.shape[1]):
+                projection = Batch(np.hstack([instruments, columns[:, [j]]]), len(self.lags))
+                fitted = columns[:, j] - projection.fit(self.reduced_dates[:, n])[1]
+                scores[:, j] += fitted * errors * beta[:, [n]]
+        return scores
+
     def dates(self, breaks: int, settings: Settings) -> np.ndarray:
         """Return the dates that minimise the second stage's SSR."""
         batch = self.second_stage
@@ -233,15 +243,23 @@ class WildTest:
         return sequential_pvalues(self.statistic, draw, self.settings.draws, levels)
 
 
-def white_covariance(batch: Batch, dates: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """Return the Eicker-White covariance of all regimes' coefficients: equations (9) and (11)."""
+def white_covariance(
+    batch: Batch, dates: np.ndarray, residuals: np.ndarray, equations: Equations | None = None
+) -> np.ndarray:
+    """Return the Eicker-White covariance of each regime's coefficients: equations (9) and (11).
+
+    The error of the first stage cancels in differences between regimes under the null. Standard
+    errors need it, and get it from the ``equations``.
+    """
     q, edges, rows = batch.q, batch.edges(dates), np.arange(batch.nobs)
     out = np.zeros((batch.count, *[q * (dates.shape[1] + 1)] * 2))
     for n in range(dates.shape[1] + 1):
         inside = (edges[:, [n]] <= rows) & (rows < edges[:, [n + 1]])
         regressors = batch.data[:, :q] * inside[:, None]
-        moments = regressors @ regressors.mT
-        influence = np.linalg.pinv(moments, hermitian=True) @ (regressors * residuals[:, None])
+        scores = regressors * residuals[:, None]
+        if equations is not None:
+            scores -= equations.first_stage_scores(regressors, batch.fit(dates)[0][:, n])
+        influence = np.linalg.pinv(regressors @ regressors.mT, hermitian=True) @ scores
         out[:, n * q : (n + 1) * q, n * q : (n + 1) * q] = influence @ influence.mT
     return out
 

@@ -93,7 +93,7 @@ def read_model(
 def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) -> np.ndarray:
     """Take the lags that the user declared, and recognise the others by their values."""
     names = [name for name, _ in variables]
-    declared = {str(column): split_lag(term) for column, term in lag_of.items()}
+    declared = {str(column): split_lag(str(term)) for column, term in lag_of.items()}
     for stray in declared.keys() - {name for name, _ in columns}:
         raise InputError(f"lag_of: {unknown('column', stray, (name for name, _ in columns))}")
     found = []

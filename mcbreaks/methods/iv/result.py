@@ -49,7 +49,7 @@ class IVResult(Result):
         return [last for _, last in self._fit.regimes[:-1]]
 
     def fit(self) -> RegimeFit:
-        """Return the regimes' second-stage coefficients, with Eicker-White standard errors."""
+        """Return the regimes' 2SLS coefficients, with Eicker-White standard errors."""
         return self._fit
 
     def _lines(self) -> list[str]:

@@ -12,6 +12,7 @@ from mcbreaks.methods.inputs import Intercept, Regression
 from mcbreaks.methods.joint.core import Joint, SearchName
 from mcbreaks.methods.joint.problems import Problem, choose
 from mcbreaks.methods.joint.result import JointFit, JointTests
+from mcbreaks.methods.regime_fit import blank_unidentified
 from mcbreaks.methods.results import Test, asymptotic
 from responsesurfaces.design import LEVELS
 
@@ -130,6 +131,11 @@ def _prepare(
             f"the joint search takes up to {MAX_NOBS:,} rows and {MAX_TOGETHER} breaks in all, "
             f"not {batch.nobs:,} and {sum(numbers)}; aggregate the data, or ask for fewer"
         )
+    if numbers[1] and size <= batch.q + batch.p:
+        raise InputError(
+            f"{batch.q + batch.p} regressors fit a variance regime of h = {size} rows exactly, so "
+            "the likelihood has no maximum; raise trim, or drop regressors"
+        )
     return Joint(batch, size, search, robust), numbers
 
 
@@ -137,17 +143,18 @@ def _fit(model: Regression, joint: Joint, m: int, n: int) -> JointFit:
     (dates, fit), timeline = joint.model(m, n), model.timeline
     coef_dates, variance_dates = (timeline.dates(kind[0]) for kind in dates)
     index = pd.RangeIndex(1, m + 2, name="regime")
+    coefficients = joint.batch.in_units(fit.coefficients)[0]
+    notes = blank_unidentified(model, dates.coef[0], coefficients)
     return JointFit(
         loglik=float(fit.loglik[0]),
         coef_dates=coef_dates,
         variance_dates=variance_dates,
         coef_regimes=timeline.regimes(coef_dates),
         variance_regimes=timeline.regimes(variance_dates),
-        coefficients=pd.DataFrame(
-            model.batch.in_units(fit.coefficients)[0], index, model.regressors
-        ),
+        coefficients=pd.DataFrame(coefficients, index, model.regressors),
         variances=fit.variances[0, [0, *dates.variance[0]]],
         residuals=fit.residuals[0],
+        _notes=notes,
         _model=model,
     )
 

@@ -3,6 +3,7 @@
 Each model is fitted once, however many tests use it.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -46,6 +47,7 @@ class Joint:
     """The models and tests of one batch, with m coefficient breaks and n variance breaks."""
 
     def __init__(self, batch: Batch, min_size: int, search: SearchName, robust: bool) -> None:
+        batch = Batch(batch.raw, batch.q, orthogonal=True) if batch.p else batch
         self.batch, self.size, self.robust = batch, min_size, robust
         self.published = search == "published"
         self.search = (PublishedSearch if self.published else Search)(batch, min_size)
@@ -111,7 +113,9 @@ class Joint:
         null = self.model(0, 0).fit
 
         def parts(model: Model) -> tuple[np.ndarray, np.ndarray]:
-            ratio = _variance_ratio(self.batch.fit(model.dates.coef)[1], model.dates.variance)
+            ratio = _variance_ratio(
+                self.batch.fit(model.dates.coef)[1], self.batch.edges(model.dates.variance)
+            )
             return _ratio(model.fit, null) - ratio, ratio * 2 / self._psi(null, model.fit)
 
         best = self._best(m, n, lambda model: np.add(*parts(model)))
@@ -131,30 +135,32 @@ class Joint:
         in the ``joint`` test pool z u / σ².
         """
         q, spans, rows = self.batch.q, edges[:, [0, -1]].copy(), np.arange(self.batch.nobs)
+        breaks, nobs = edges.shape[1] - 2, np.diff(spans)[:, 0]
         z, weights = self.batch.data[series, :q], 1 / deviations[series]
         weighted, jobs = self.batch.data[series] * weights[:, None], np.arange(len(series))
         null, alternative = (least_squares(weighted, q, jobs, x) for x in (spans, edges))
+        regimes = [(edges[:, [k]] <= rows) & (rows < edges[:, [k + 1]]) for k in range(breaks + 1)]
+        full = alternative.rank - null.rank == breaks * q
+        scale = np.where(full, (nobs - (breaks + 1) * q - self.batch.p) / nobs, np.nan)
+        if self.batch.p:
+            residuals = null.residuals, alternative.residuals
+            return scale * _partial_wald(weighted, q, spans, regimes, residuals)
         one = np.ones_like(weights)
         in_bread, in_scores, mass = weights**2, one, weights**2
         if self.published:
-            in_bread, in_scores, mass = (
-                (weights**2, weights, one) if joint else (one, 1 / weights, one)
-            )
+            in_bread, in_scores = (weights**2, weights) if joint else (one, 1 / weights)
+            mass = one
         scores = [z * (in_scores * fit.residuals)[:, None] for fit in (null, alternative)]
         units = np.ascontiguousarray(self.batch.units[series, :q, :q].transpose(0, 2, 1))
         omega = hybrid_covariance(scores[0], scores[1], units, spans)
-        breaks, nobs = edges.shape[1] - 2, np.diff(spans)[:, 0]
         covariance = np.zeros((len(series), (breaks + 1) * q, (breaks + 1) * q))
-        for k in range(breaks + 1):
-            inside = (edges[:, [k]] <= rows) & (rows < edges[:, [k + 1]])
+        for k, inside in enumerate(regimes):
             moments = np.einsum("nat,nbt->nab", z * np.nan_to_num(in_bread * inside)[:, None], z)
             bread, own = np.linalg.pinv(moments, hermitian=True), slice(k * q, (k + 1) * q)
             covariance[:, own, own] = (
                 bread @ omega @ bread * (mass * inside).sum(axis=1)[:, None, None]
             )
-        full = alternative.rank - null.rank == breaks * q
-        wald = wald_forms(alternative.coefficients, covariance, q, breaks)
-        return np.where(full, wald, np.nan) * (nobs - (breaks + 1) * q - self.batch.p) / nobs
+        return scale * wald_forms(alternative.coefficients, covariance, q, breaks)
 
     @_once
     def _sequential_null(self, m: int, n: int, white: bool) -> Dates:
@@ -166,7 +172,7 @@ class Joint:
 
         def corrected(model: Model) -> np.ndarray:
             psi = spread if white else self._psi(null, model.fit)
-            ratio = _variance_ratio(null.residuals, model.dates.variance)
+            ratio = _variance_ratio(null.residuals, self.batch.edges(model.dates.variance))
             return _ratio(model.fit, null) - (1 - 2 / psi) * ratio
 
         return self._best(m, n, corrected).dates
@@ -176,7 +182,7 @@ class Joint:
         """Test m against m + 1 coefficient breaks, given n variance breaks."""
         dates, batch = self._sequential_null(m, n, not self.robust), self.batch
         series, spans = batch.long_regimes(dates.coef, 2 * self.size)
-        variances = _regime_means(batch.fit(dates.coef)[1] ** 2, dates.variance)
+        variances = _regime_means(batch.fit(dates.coef)[1] ** 2, batch.edges(dates.variance))
         relative = variances / variances.mean(axis=1, keepdims=True)
         deviations = np.sqrt(
             np.where((relative > 1e-13).all(axis=1, keepdims=True), relative, np.nan)
@@ -221,6 +227,30 @@ class Joint:
         return np.asarray(abs(centred.cumsum(axis=2)).max(axis=(1, 2)) / np.sqrt(nobs * variance))
 
 
+def _partial_wald(
+    data: np.ndarray,
+    q: int,
+    spans: np.ndarray,
+    regimes: list[np.ndarray],
+    residuals: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """Return the Wald form where fixed regressors tie the regimes together.
+
+    With D the shifts' regressors less their fit on the null's, it is (D'y)' (T Ω)⁻¹ (D'y).
+    """
+    jobs, shifts = np.arange(len(data)), []
+    for inside, j in itertools.product(regimes[1:], range(q)):
+        columns = np.concatenate([data[:, :-1], (data[:, j] * inside)[:, None]], axis=1)
+        shifts.append(least_squares(columns, q, jobs, spans).residuals)
+    null, alternative = (np.stack(shifts, axis=1) * x[:, None] for x in residuals)
+    units = np.tile(np.eye(len(shifts)), (len(data), 1, 1))
+    omega, total = hybrid_covariance(null, alternative, units, spans), null.sum(axis=2)
+    form = np.einsum(
+        "na,nab,nb->n", total, np.linalg.pinv(np.nan_to_num(omega), hermitian=True), total
+    )
+    return np.where(np.isfinite(omega).all(axis=(1, 2)), form / np.diff(spans)[:, 0], np.nan)
+
+
 def _finite(loglik: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(loglik), loglik, np.nan)
 
@@ -240,12 +270,7 @@ def _sums(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.diff(np.take_along_axis(running, edges, axis=1))
 
 
-def _with_ends(dates: np.ndarray, nobs: int) -> np.ndarray:
-    return np.pad(dates, ((0, 0), (1, 1)), constant_values=(0, nobs))
-
-
-def _regime_means(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
-    edges = _with_ends(dates, values.shape[1])
+def _regime_means(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     lengths = np.diff(edges)
     return np.repeat((_sums(values, edges) / lengths).ravel(), lengths.ravel()).reshape(
         values.shape
@@ -259,7 +284,6 @@ def _loglik(residuals: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return _finite(-np.where(rows > 0, rows * each, 0).sum(axis=1) / 2)
 
 
-def _variance_ratio(residuals: np.ndarray, dates: np.ndarray) -> np.ndarray:
+def _variance_ratio(residuals: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Return LRv as the tables have it: on given residuals and dates, with no refit."""
-    edges = _with_ends(dates, residuals.shape[1])
     return 2 * (_loglik(residuals, edges) - _loglik(residuals, edges[:, [0, -1]]))

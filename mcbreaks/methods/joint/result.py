@@ -9,7 +9,7 @@ import pandas as pd
 from mcbreaks.methods.drawing import draw_regimes
 from mcbreaks.methods.inputs import Regression
 from mcbreaks.methods.joint.problems import Name, Problem
-from mcbreaks.methods.results import Result, Test, columns, figure, probability
+from mcbreaks.methods.results import UNDECIDED, Result, Test, columns, figure, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +41,7 @@ class JointFit(Result):
     coefficients: pd.DataFrame
     variances: np.ndarray
     residuals: np.ndarray
+    _notes: list[str]
     _model: Regression
 
     def _regimes(self) -> list[str]:
@@ -54,7 +55,7 @@ class JointFit(Result):
             spread.append([f"regime {n + 1}", *ends, figure(value, ".5g")])
         unbounded = " A regime is fitted exactly, so the likelihood has no maximum."
         last = f"Log-likelihood {self.loglik:.4f}.{unbounded * bool(np.isinf(self.loglik))}"
-        return [*columns(rows, 3), "", *columns(spread, 3), "", last]
+        return [*columns(rows, 3), *self._notes, "", *columns(spread, 3), "", last]
 
     def _lines(self) -> list[str]:
         return ["Breaks in coefficients and variance", self._model.describe(), "", *self._regimes()]
@@ -160,12 +161,16 @@ class JointTests(Result):
             f"CUSUM of squares {figure(cusq.statistic)}{cusq.stars} ({probability(cusq.pvalue)})",
             "P-values in brackets; *, ** and *** mark 10%, 5% and 1%.",
             *(
-                f"A dash is {note}."
+                f"Where there is a dash: {note}."
                 for note in dict.fromkeys(x.note for x in self.tests.values())
                 if note
             ),
             "",
             f"The sequential tests choose m = {self.selected[0]} and n = {self.selected[1]}.",
+            *[UNDECIDED]
+            * any(
+                np.isnan(self.tests[x].pvalue) for x in (f"Seq9(0,{most_n})", f"Seq10({most_m},0)")
+            ),
             "",
             *chosen._regimes(),
         ]

@@ -11,7 +11,7 @@ from mcbreaks.methods import inputs
 from mcbreaks.methods.batch import bic_lags
 from mcbreaks.methods.inputs import Intercept, Regression
 from mcbreaks.methods.regime_fit import RegimeFit, fit_regimes
-from mcbreaks.methods.results import Result, columns, figure, probability
+from mcbreaks.methods.results import UNDECIDED, Result, columns, figure, probability
 from mcbreaks.methods.smooth_transition import core
 
 if TYPE_CHECKING:
@@ -100,6 +100,7 @@ class SmoothTransitionResult(Result):
             f"It finds {self.n_breaks} break{'s' * (self.n_breaks != 1)}"
             f"{', the most that were considered' * last.rejected}"
             f"{', after ' * bool(self.breaks)}{', '.join(self.labels)}.",
+            *[UNDECIDED] * bool(self.steps[0].note),
             "",
             *self._fit._lines(),
         ]
@@ -193,7 +194,10 @@ def smooth_transition(
 
 def _step(found: core.Steps, model: Regression) -> Step:
     pvalue = found.pvalue.item()
-    note = "The last test is undefined: the fit is exact, or the sample has no room for it."
+    note = (
+        "The last test is undefined: the fit is exact, the regressors already hold its powers of "
+        "time, or the sample has no room for it."
+    )
     return Step(
         statistic=found.statistic.item(),
         pvalue=pvalue,

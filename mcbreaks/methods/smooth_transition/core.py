@@ -30,7 +30,6 @@ class Procedure(NamedTuple):
 class Steps(NamedTuple):
     """The test of m against m + 1 breaks, in the series that got so far."""
 
-    series: np.ndarray
     level: float
     dates: np.ndarray  # [series, m]
     statistic: np.ndarray
@@ -57,7 +56,7 @@ def select(batch: Batch, procedure: Procedure) -> tuple[np.ndarray, list[Steps]]
             )
             placed = np.where(dates.all(axis=1), 1, np.nan)
             test = statistic * placed, pvalue * placed, degrees
-        steps.append(Steps(going, procedure.level * procedure.tau**m, dates, *test))
+        steps.append(Steps(procedure.level * procedure.tau**m, dates, *test))
         if m == 0:
             number[np.isnan(steps[0].pvalue)] = np.nan
         rejected = steps[m].pvalue <= steps[m].level
