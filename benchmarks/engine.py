@@ -47,9 +47,11 @@ def sweep():
                 mb.sweep(spin, {"steps": steps}, reps, client=client, progress=False)
                 walls[count].append(time.perf_counter() - started)
     bare, single, double = map(min, walls.values())
-    show(f"{reps:,} calls of a 1 ms Python function: bare loop", f"{bare:.1f} s")
-    show("  mb.sweep, one worker", f"{single:.1f} s, {single / bare - 1:+.1%}")
-    show("  two workers", f"{double:.1f} s, {single / double:.2f} times as fast as one")
+    show(f"{reps:,} calls of a Python function: bare loop", f"{1e3 * bare / reps:.2f} ms each")
+    show("  mb.sweep, one worker", f"{1e3 * single / reps:.2f} ms, {single / bare - 1:+.1%}")
+    show(
+        "  two workers", f"{1e3 * double / reps:.2f} ms, {single / double:.2f} times as fast as one"
+    )
 
 
 def cost_of_a_task():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.engine.layout import Job
+from mcbreaks.engine.layout import Block, Job
 from mcbreaks.engine.lifecycle import block_size
 from mcbreaks.engine.store import Store
 
@@ -23,22 +23,27 @@ class Pilot(NamedTuple):
 
 
 def time_pilot(job: Job) -> Pilot:
-    """Time growing blocks until one takes a second, and measure it on a scratch disk."""
-    block_reps, count = block_size(job.layout, job.spec), 1
-    job.simulate(range(1), np.ones((job.layout.points, 1), bool))  # compiles
-    while True:
+    """Time one replication and then more, to tell a block's fixed cost from each one's own."""
+
+    def timed(count: int) -> tuple[Block, float]:
         started = time.perf_counter()
         block = job.simulate(range(count), np.ones((job.layout.points, count), bool))
-        seconds = time.perf_counter() - started
-        if seconds > PILOT_SECONDS / 2 or count == block_reps:
-            break
-        count = min(int(count * PILOT_SECONDS / seconds), block_reps)
+        return block, time.perf_counter() - started
+
+    timed(1)  # compiles
+    block_reps, count, (block, single) = block_size(job.layout, job.spec), 1, timed(1)
+    seconds, enough = single, max(PILOT_SECONDS, 2 * single)
+    while seconds < enough and count < block_reps:
+        count = min(max(int(1.2 * count * enough / seconds), 4 * count), block_reps)
+        block, seconds = timed(count)
+    each = max(seconds - single, 0) / max(count - 1, 1)
+    whole = seconds + each * (block_reps - count)
     with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
         folder = Path(scratch, "pilot.zarr")
         store = Store.create(folder, job.layout, job.spec | {"reps": count}, count, {})
         empty = _disk_use(folder)
         store.write(range(count), block)
-        return Pilot(seconds / count, (_disk_use(folder) - empty) / count, block_reps)
+        return Pilot(whole / block_reps, (_disk_use(folder) - empty) / count, block_reps)
 
 
 def _disk_use(folder: Path) -> int:

@@ -5,10 +5,8 @@ import pytest
 
 import mcbreaks as mb
 from mcbreaks._run import prepare_study
-from mcbreaks.engine.catalogue import EXPERIMENTS, read_toml, shipped
+from mcbreaks.engine.catalogue import EXPERIMENTS, load_spec, read_toml, shipped
 from mcbreaks.report.comparison import usable
-
-from helpers import ROOT
 
 PAPERS = read_toml(EXPERIMENTS / "reproduction.toml")
 
@@ -27,9 +25,9 @@ def test_a_short_run_has_every_published_cell_and_agrees_with_it(client, name):
         )
     )
     assert (usable(cells)["z"].abs() <= 4).mean() > 0.85
-    assert len(cells) == len(pd.read_csv(ROOT / "docs" / "reproduction" / f"{name}.csv")) / (
-        12 if small else 1
-    )
+    file = load_spec(name).published.get("file")
+    printed = len(pd.read_csv(EXPERIMENTS / file)) if file else 1180
+    assert len(cells) == printed / (12 if small else 1)
 
 
 @pytest.mark.parametrize(
