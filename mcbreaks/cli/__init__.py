@@ -1,5 +1,6 @@
 """The ``mcbreaks`` command. Each subcommand imports its libraries only when it runs."""
 
+import io
 import os
 import shlex
 import sys
@@ -52,6 +53,8 @@ def main() -> None:
     from responsesurfaces.errors import DesignError
 
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job may have an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mcbreaks")
     except BrokenPipeError:
