@@ -79,6 +79,7 @@ def test_a_full_disk(client, tmp_path, monkeypatch, writes_that_fit):
     assert_same_cube(mb.run(law_spec(), out=out, client=client), mb.run(law_spec(), client=client))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal(undisturbed, tmp_path, stop):
     arguments = ["run", *SLOW_ENOUGH, "--reps", 1500, "--out", out := tmp_path / "cube.zarr"]
@@ -95,6 +96,7 @@ def test_a_signal(undisturbed, tmp_path, stop):
     assert_same_cube(stored(out), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_while_the_first_lives(tmp_path):
     process = start("run", *SLOW_ENOUGH, "--reps", 50_000, "--out", out := tmp_path / "cube.zarr")
     try:

@@ -25,6 +25,7 @@ def fragile(rng, limit):
     return {"pvalue": draw}
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_uses_two_processes_and_survives_a_crash(tmp_path):
     (tmp_path / "own.py").write_text("def draw(rng):\n    return rng.normal()\n")
     (tmp_path / "script.py").write_text(

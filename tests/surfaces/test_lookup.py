@@ -136,6 +136,7 @@ def test_a_design_outside_the_tables_is_simulated_once(tmp_path, monkeypatch, ca
     assert not capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_simulating_the_limit_finds_the_exact_law():
     roots = simulate_roots(Design("supf", 2, 1, 0.13), 40_000, seed=3)
     found = rs.pvalue("supf", roots**2, q=2, breaks=1, trim=0.13)
