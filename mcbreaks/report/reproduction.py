@@ -17,9 +17,10 @@ _INTRODUCTION = f"""# Reproduction report
 Written by `mcbreaks reproduce`, version {__version__}. Each name links to all of its table's cells.
 
 A cell agrees if the simulated and the published value are within 3 standard errors of their
-difference, which counts the Monte Carlo error of both and the rounding in print. Cells that are
-lost or known to be misprinted are not compared. The published values are model-transcribed from
-the papers; `experiments/` has their sources, and what each paper leaves unsaid.
+difference, which counts the Monte Carlo error of both and the rounding in print. By chance alone,
+about 3 cells in 1,000 do not. Cells that are lost or known to be misprinted are not compared. The
+published values are model-transcribed from the papers; `experiments/` has their sources, and what
+each paper leaves unsaid.
 """
 
 
