@@ -84,7 +84,7 @@ class Profile(Options):
             "nanny": False,
             "job_name": "mcbreaks",
             "interface": self.interface,
-            "python": shlex.quote(self.python),
+            "python": f"exec {shlex.quote(self.python)}",  # so that the queue's signals reach it
             "job_script_prologue": [
                 "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1",
                 *self.prologue,

@@ -40,6 +40,9 @@ def test_a_cancelled_job_is_replaced(slurm, local, tmp_path, monkeypatch):
     assert (driver.returncode, "Traceback" in message) == (0, False), message
     assert_same_cube(xr.open_zarr(out, consolidated=False), local)
     assert not key.exists()
+    cancelled, *replacements = sorted((tmp_path / "mcbreaks-logs").glob("*.err"))
+    assert replacements
+    assert "CANCELLED" in cancelled.read_text()
     wait_until(lambda: not slurm(), pause=0.5)
 
 
