@@ -83,7 +83,7 @@ def _verdict(fitted: SurfaceSet, cube: Cube, folder: Path) -> Iterator[str]:
     if loose := int((errors >= TOLERANCE).sum()):
         yield (
             f"{loose:,} miss the error of {TOLERANCE} at every degree (worst {errors.max():.3f}; "
-            "see max_error). With under 20,000 replications, noise alone does that."
+            "see max_error). Monte Carlo noise alone can do that; more replications help."
         )
     if fitted.about["reps"] < cube.reps:
         yield f"Partial: some cells have {fitted.about['reps']:,} of {cube.reps:,} replications."
