@@ -78,10 +78,15 @@ def usable(comparison: pd.DataFrame) -> pd.DataFrame:
     return comparison[comparison["published"].notna() & ~doubtful]
 
 
+def agrees(comparison: pd.DataFrame) -> pd.Series:
+    """Tell which cells are within three standard errors."""
+    return comparison["z"].abs() <= 3
+
+
 def agreement(comparison: pd.DataFrame) -> str:
     """Count the usable cells within three standard errors."""
     cells = usable(comparison)
-    near, others = int((cells["z"].abs() <= 3).sum()), len(comparison) - len(cells)
+    near, others = int(agrees(cells).sum()), len(comparison) - len(cells)
     return (
         f"{near:,} of {len(cells):,} cells ({near / max(len(cells), 1):.1%}) are within 3 standard "
         f"errors{f'; {others:,} suspect or lost ones are not counted' if others else ''}."

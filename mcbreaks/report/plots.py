@@ -236,7 +236,7 @@ def against_published(request: Request) -> "Figure":
     cells = request.narrowed(cells, list(cells.columns[: -len(comparison.FIGURES)]))
     figure, (values, scores) = new_figure(1, 2, (4.6, 4.6))
     usable = cells.index.isin(comparison.usable(cells).index)
-    near = cells["z"].abs() <= 3
+    near = comparison.agrees(cells)
     for rows, colour, name in (
         (usable & near, BLUE, "within 3 standard errors"),
         (usable & ~near, ORANGE, "further"),

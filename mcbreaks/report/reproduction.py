@@ -42,7 +42,7 @@ def write_report(stores: dict[str, Path], folder: Path) -> Path:
         cells, found = comparison.compare(cube, summary, summary.frame(cube)), audit(Store(path))
         (folder / f"{name}.csv").write_text(frame_csv(cells), encoding="utf-8")
         usable = comparison.usable(cells)
-        near = usable["z"].abs() <= 3
+        near = comparison.agrees(usable)
         row = (
             f"[{name}]({name}.csv)",
             f"{len(usable):,}",
