@@ -59,6 +59,10 @@ def _fill(streams: Streams, law: int, out: np.ndarray) -> None:
             for t in range(len(draws)):
                 draws[t] = generator.standard_normal()
             continue
+        if law == 5:  # a loop of its own, as the wild bootstrap takes so many
+            for t in range(len(draws)):
+                draws[t] = 2 * (generator.random() < 0.5) - 1
+            continue
         for t in range(len(draws)):
             if law == 1:
                 draws[t] = generator.standard_t(5) * 0.6**0.5
@@ -69,8 +73,6 @@ def _fill(streams: Streams, law: int, out: np.ndarray) -> None:
                 draws[t] = (generator.chisquare(5) - 5) * 0.1**0.5
             elif law == 4:
                 draws[t] = generator.standard_exponential() - 1
-            elif law == 5:
-                draws[t] = 2 * (generator.random() < 0.5) - 1
             elif law == 6:
                 low = generator.random() < (_ROOT5 + 1) / (2 * _ROOT5)
                 draws[t] = (1 - _ROOT5) / 2 if low else (1 + _ROOT5) / 2
