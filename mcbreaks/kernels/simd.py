@@ -18,6 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numba.np.arrayobj import populate_array
 
 BYTES = 64
 LANES = 8  # of float64
@@ -124,6 +125,24 @@ def get(typing: Any, array: Any, index: Any) -> Any:
 def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write what `get` reads."""
     return _writer(array, index, value, _item(array, index))
+
+
+@intrinsic
+def view(typing: Any, array: Any, shape: Any) -> Any:
+    """Give the start of an array a shape, unchecked. Unlike `reshape`, it keeps constants so."""
+    kind = types.Array(array.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(array)(context, builder, args[0])
+        pairs = zip(cgutils.unpack_tuple(builder, args[1]), shape, strict=True)
+        sizes = [context.cast(builder, *pair, types.intp) for pair in pairs]
+        strides = [context.get_constant(types.intp, array.dtype.bitwidth // 8)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        out = context.make_array(kind)(context, builder)
+        return populate_array(out, source.data, sizes, strides, strides[-1], None)._getvalue()
+
+    return (kind(array, shape), emit) if array.layout == "C" else None
 
 
 def _lanewise(build: Callable[..., Any], operands: tuple[Any, ...], result: Any = None) -> Any:

@@ -6,6 +6,8 @@ from mcbreaks.kernels.jit import inline, kernel, leaf
 from mcbreaks.kernels.linalg import COLLINEAR
 from mcbreaks.kernels.simd import LANES, Vec, fma, get, load, put, splat, sqrt, where
 
+_ROWS = 16  # taken at a time, so that a column's stay in the nearest cache
+
 
 @inline
 def _dot(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> Vec:
@@ -16,27 +18,54 @@ def _dot(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> Vec:
 
 
 @leaf
-def orthonormalise_lanes(columns: np.ndarray, first: int, stop: int, floors: np.ndarray) -> None:
+def orthonormalise_lanes(columns: np.ndarray, first: int, stop: int, scratch: np.ndarray) -> None:
     """Do as `linalg.orthonormalise` does, over some rows of [column, time, lane].
 
-    The last column becomes its residual on the others. ``floors`` is scratch, by [column, lane].
+    The last column becomes its residual on the others. ``scratch`` is [3, column, lane]. The pass
+    that takes one column out of the later ones also finds their products with the next.
     """
-    width = len(columns)
+    width, floors, products, slopes = len(columns), scratch[0], scratch[1], scratch[2]
+    for k in range(width):
+        put(floors, k, COLLINEAR * _dot(columns[k], columns[k], first, stop))
+        put(products, k, _dot(columns[0], columns[k], first, stop))
     for j in range(width):
-        put(floors, j, COLLINEAR * _dot(columns[j], columns[j], first, stop))
-    for j in range(width):
-        column = columns[j]
-        square = _dot(column, column, first, stop)
+        column, following, square = columns[j], columns[min(j + 1, width - 1)], get(products, j)
         scale = where(
             square > get(floors, j), 1.0 / sqrt(square) if j < width - 1 else splat(1.0), 0.0
         )
-        for t in range(first, stop):
-            put(column, t, get(column, t) * scale)
         for k in range(j + 1, width):
-            other = columns[k]
-            slope = 0.0 - _dot(column, other, first, stop)
-            for t in range(first, stop):
-                put(other, t, fma(slope, get(column, t), get(other, t)))
+            put(slopes, k, 0.0 - get(products, k) * scale)
+            put(products, k, 0.0)
+        for start in range(first, stop, _ROWS):
+            end = min(start + _ROWS, stop)
+            for t in range(start, end):
+                put(column, t, get(column, t) * scale)
+            for k in range(j + 1, width):
+                other, slope, product = columns[k], get(slopes, k), splat(0.0)
+                for t in range(start, end):
+                    put(other, t, fma(slope, get(column, t), get(other, t)))
+                    product = fma(get(following, t), get(other, t), product)
+                put(products, k, get(products, k) + product)
+
+
+@kernel
+def wild_shocks(residuals: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Give the change in each residual, by [job, variable, time, draw], after rows of zeros.
+
+    ``residuals`` is [job, variable, time], and ``weights`` is [job, time, draw].
+    """
+    lead = out.shape[2] - weights.shape[1]
+    out[:, :, :lead] = 0
+    for job in range(len(out)):
+        for variable in range(out.shape[1]):
+            for t in range(weights.shape[1]):
+                shocks, row, residual = (
+                    out[job, variable, lead + t],
+                    weights[job, t],
+                    residuals[job, variable, t],
+                )
+                for draw in range(len(row)):
+                    shocks[draw] = residual * (row[draw] - 1)
 
 
 @kernel
@@ -71,7 +100,7 @@ def second_stages(
     """
     instruments = len(scratch) - 1
     endogenous = edges.shape[1]
-    floors = np.empty((len(scratch), LANES))
+    sums = np.empty((3, len(scratch), LANES))
     for job in range(len(out)):
         columns, moved = sample[job], deviations[job]
         for group in range(out.shape[1]):
@@ -86,7 +115,7 @@ def second_stages(
                 _draw(columns, moved, sources, instruments + n, group, second[n])
                 for regime in range(edges.shape[2] - 1):
                     orthonormalise_lanes(
-                        scratch, edges[job, n, regime], edges[job, n, regime + 1], floors
+                        scratch, edges[job, n, regime], edges[job, n, regime + 1], sums
                     )
                 for t in range(columns.shape[1]):
                     put(second, (n, t), get(second, (n, t)) - get(scratch, (instruments, t)))

@@ -167,7 +167,7 @@ def test_bounds_lie_above_the_draws_and_change_no_pvalue(nobs):
     test.settings = test.settings._replace(draws=96)
     exact = np.hstack([test.draw(seeds(1), first, done) for done in range(0, 96, 16)])
     assert test.pvalues(seeds(1)) == bootstrap_pvalue(test.statistic, exact)
-    test.ceilings[:] = np.inf
+    test.ceilings = np.array([np.inf])
     assert (test.draw(seeds(1), first, 0) > exact[:, :16]).all()
     test.ceilings[:] = np.median(exact)
     assert (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mcbreaks.kernels.random import innovations, offset_seeds
 from mcbreaks.kernels.recursions import recurse
 from mcbreaks.kernels.simd import LANES, aligned
 from mcbreaks.kernels.sup_wald import sup_statistics
-from mcbreaks.kernels.two_stage import second_stages
+from mcbreaks.kernels.two_stage import second_stages, wild_shocks
 from mcbreaks.methods.batch import Batch, along_time
 from mcbreaks.methods.bootstrap import sequential_pvalues
 
@@ -21,7 +21,6 @@ Scheme = Literal["recursive", "fixed"]
 Weights = Literal["rademacher", "mammen", "normal"]
 Form = Literal["wald", "f"]
 INSTALMENT = 2 * LANES  # draws between two looks at the decision
-_FAR = 2.5  # times the first draws: such a statistic is usually beyond their bounds too
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
 
 
@@ -160,10 +159,8 @@ class WildTest:
         ``weights`` is [series, time, draw]. One weight serves all equations at a date.
         """
         variables, draws = self.residuals.shape[1], weights.shape[2]
-        moved = np.zeros((len(series), variables, self.lead + self.batch.nobs, draws))
-        np.multiply(
-            self.residuals[series][..., None], weights[:, None] - 1, out=moved[:, :, self.lead :]
-        )
+        moved = aligned((len(series), variables, self.lead + self.batch.nobs, draws), np.float64)
+        wild_shocks(self.residuals[series], np.ascontiguousarray(weights), moved)
         recurse(moved, self.terms, self.paths[series], self.lead)
         return moved
 
@@ -232,15 +229,10 @@ class WildTest:
 
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
         """Return bootstrap p-values, stopping once the decisions at ``levels`` are certain."""
-
-        def draw(series: np.ndarray, done: int) -> np.ndarray:
-            values = self.draw(seeds, series, done)
-            if done == 0:  # only whether a draw reaches the statistic counts
-                far = series[self.statistic[series] > _FAR * values.max(axis=1)]
-                self.ceilings[far] = self.statistic[far]
-            return values
-
-        return sequential_pvalues(self.statistic, draw, self.settings.draws, levels)
+        self.ceilings = self.statistic  # only whether a draw reaches the statistic counts
+        return sequential_pvalues(
+            self.statistic, partial(self.draw, seeds), self.settings.draws, levels
+        )
 
 
 def white_covariance(

@@ -1,0 +1,228 @@
+"""Running moments of one side of a break, and the fits that follow from them.
+
+With a = (w, y) and θ = (−β, 1), a side's Σ e² w w' is a quadratic form in θ of the sums of fourth
+moments of a, so a candidate date costs nothing in T. Each lane holds one draw. Dates are taken a
+tile at a time, so that one pass over the fourth moments serves four of them.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbreaks.kernels.jit import inline, leaf
+from mcbreaks.kernels.simd import (
+    LANES,
+    TILE,
+    Vec,
+    bits,
+    fma,
+    get,
+    maximum,
+    put,
+    splat,
+    view,
+    where,
+)
+
+_MOST_CANCELLATION = 1e9  # in the fourth moments, which leaves seven digits
+# [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.
+_INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], LANES, axis=3)
+
+
+class Work(NamedTuple):
+    """Scratch space, mostly in tiles. A *pair* is two columns of a, in lexicographic order."""
+
+    shape: tuple[int, ...]  # as long as there are regressors: the compiler unrolls for that number
+    sums: np.ndarray  # vectors: `second` and `terms`, which are all that a side remembers
+    saved: np.ndarray  # the sums of the side before the middle
+    second: np.ndarray  # [pair]: running sums
+    terms: np.ndarray  # vectors: the distinct fourth moments before this tile, then `pairs`
+    pairs: np.ndarray  # [pair]: products in the tile's rows
+    rows: np.ndarray  # [column]
+    theta: np.ndarray  # [column]
+    weights: np.ndarray  # the pairs of θ, then e² in each of the tile's rows
+    matrices: np.ndarray  # [3, regressor, column]
+    meat: np.ndarray  # [tile, pair of regressors]: the shorter side's Σ e² w w'; [-1], the longer's
+    values: np.ndarray  # [tile]: the sum of squares explained, then the statistic
+
+
+@cache
+def term_places(p: int) -> np.ndarray:
+    """Return the term that each weight multiplies, by [pair of regressors, weight]."""
+    pairs = list(combinations_with_replacement(range(p + 1), 2))
+    fourth: Iterable[tuple[int, ...]] = combinations_with_replacement(range(p + 1), 4)
+    moments = {moment: n for n, moment in enumerate(fourth)}
+    rows = [
+        [moments[tuple(sorted(u + v))] for v in pairs]
+        + [len(moments) + TILE * n + row for row in range(TILE)]
+        for n, u in enumerate(pairs)
+        if u[1] < p
+    ]
+    return np.array(rows + rows[-1:] * (-len(rows) % 4), np.uint32)
+
+
+@inline
+def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+    vectors = view(space[used:], (*shape, LANES))
+    return vectors, used + vectors.size
+
+
+@inline
+def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) -> tuple[Work, int]:
+    """Divide one array, so that the compiler knows every offset; also return how much it took."""
+    p = len(shape)
+    count, moments = (p + 1) * (p + 2) // 2, (p + 1) * (p + 2) * (p + 3) * (p + 4) // 24
+    second, used = _take(space, 0, (count, TILE))
+    terms, _ = _take(space, used, (moments + count * TILE,))
+    sums, used = _take(space, 0, (count * TILE + moments,))
+    pairs, used = _take(space, used, (count, TILE))
+    rows, used = _take(space, used, (p + 1, TILE))
+    theta, used = _take(space, used, (p + 1, TILE))
+    weights, used = _take(space, used, (count + TILE, TILE))
+    matrices, used = _take(space, used, (3, p, p + 1, TILE))
+    saved, used = _take(space, used, (len(sums),))
+    tiles = nobs // TILE + 1
+    meat, used = _take(space, used, (tiles * wald + 1, (p * (p + 1) // 2 + 3) // 4 * 4, TILE))
+    values, used = _take(space, used, (tiles, TILE))
+    arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices, meat, values
+    return Work(shape, *arrays), used
+
+
+@inline
+def pair(i: int, j: int, p: int) -> int:
+    """Return the place of the pair i ≤ j."""
+    return i * p - (i * (i - 1) >> 1) + j
+
+
+@inline
+def add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work) -> None:
+    """Take the rows from t on, with zeros outside the span, into the second moments."""
+    p = len(work.shape)
+    for row in range(TILE):
+        for i in range(p + 1):
+            value = get(columns, (i, t + row)) if first <= t + row < stop else splat(0.0)
+            put(work.rows, (i, row), value)
+    for i in range(p + 1):
+        for j in range(i, p + 1):
+            put(work.pairs, pair(i, j, p), get(work.rows, i) * get(work.rows, j))
+    for n in range(len(work.second)):
+        running = get(work.second, (n, (TILE - 1) * forward))
+        for step in range(TILE):
+            row = step if forward else TILE - 1 - step
+            running = running + get(work.pairs, (n, row))
+            put(work.second, (n, row), running)
+
+
+@inline
+def add_fourth_moments(work: Work) -> None:
+    """Take the rows of `add_rows` into the fourth moments, once their tile is done."""
+    p, pairs, terms, n = len(work.shape), work.pairs, work.terms, 0
+    for i in range(p):
+        for j in range(i, p + 1):
+            own = pair(i, j, p)
+            a, b = get(pairs, (own, 0)), get(pairs, (own, 1))
+            c, d = get(pairs, (own, 2)), get(pairs, (own, 3))
+            for other in range(pair(j, j, p), pair(p, p, p) + 1):
+                moment = fma(a, get(pairs, (other, 0)), get(terms, n))
+                moment = fma(b, get(pairs, (other, 1)), moment)
+                moment = fma(c, get(pairs, (other, 2)), moment)
+                put(terms, n, fma(d, get(pairs, (other, 3)), moment))
+                n += 1
+
+
+@inline
+def solve(second: np.ndarray, work: Work) -> Vec:
+    """Set θ from the side's normal equations, and return its explained sum of squares."""
+    p, matrix, theta = len(work.shape), work.matrices[0], work.theta
+    explained = get(second, 0) * 0.0
+    for i in range(p):  # row by row, D⁻¹ on the diagonal and the multipliers below it
+        for j in range(i, p + 1):
+            entry = get(second, pair(i, j, p))
+            for k in range(i):
+                entry = fma(get(matrix, (i, k)), get(matrix, (k, j)), entry)
+            put(matrix, (i, j), entry)
+        pivot = get(matrix, (i, i))
+        inverse = where(pivot > 1e-13, -1.0 / pivot, np.nan)  # negated, so that updates are sums
+        put(matrix, (i, i), inverse)
+        for j in range(i + 1, p):
+            put(matrix, (j, i), get(matrix, (i, j)) * inverse)
+        explained = explained - get(matrix, (i, p)) * inverse * get(matrix, (i, p))
+    put(theta, p, 1.0)
+    for back in range(p):
+        i = p - 1 - back
+        entry = get(matrix, (i, p))
+        for j in range(i + 1, p):
+            entry = fma(get(matrix, (i, j)), get(theta, j), entry)
+        put(theta, i, entry * get(matrix, (i, i)))
+    return explained
+
+
+@inline
+def cancels(work: Work, explained: Vec) -> bool:
+    """Return whether `meat_from_moments` would lose too many digits in some lane, after `solve`.
+
+    Its terms are of order |a|²|θ|²|w|², and its least eigenvalue of order e² times the least pivot.
+    They are far apart where a side is nearly collinear, or fits almost exactly.
+    """
+    p = len(work.shape)
+    trace = slopes = inverse = explained * 0.0
+    for i in range(p):
+        trace = trace + get(work.second, pair(i, i, p))
+        slopes = fma(get(work.theta, i), get(work.theta, i), slopes)
+        inverse = maximum(0.0 - get(work.matrices, (0, i, i)), inverse)
+    total = get(work.second, pair(p, p, p))
+    terms = fma(trace, slopes, total) * trace * inverse
+    return bits(terms > (total - explained) * _MOST_CANCELLATION) != 0
+
+
+@leaf
+def meat_from_rows(
+    columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work, out: np.ndarray
+) -> None:
+    """Do as `meat_from_moments` does, but from every row of the side."""
+    p = len(work.shape)
+    for n in range(len(out)):
+        put(out, n, 0.0)
+    for row in range(first if forward else t, min(t + TILE, stop) if forward else stop):
+        residual = get(work.theta, p) * get(columns, (p, row))
+        for i in range(p):
+            residual = fma(get(work.theta, i), get(columns, (i, row)), residual)
+        if t <= row < t + TILE:
+            residual = residual * get(_INSIDE, (forward, row - t))
+        for i in range(p):
+            score = residual * residual * get(columns, (i, row))
+            for j in range(i, p):
+                n = pair(i, j, p - 1)
+                put(out, n, fma(score, get(columns, (j, row)), get(out, n)))
+
+
+@leaf
+def meat_from_moments(work: Work, places: np.ndarray, forward: int, out: np.ndarray) -> None:
+    """Evaluate Σ e² w w' for each date's θ, four entries at a time."""
+    p = len(work.shape)
+    theta = work.theta
+    weights = work.weights
+    terms = work.terms
+    for i in range(p + 1):
+        for j in range(i, p + 1):
+            put(weights, pair(i, j, p), get(theta, i) * get(theta, j) * (1.0 + (j > i)))
+    for row in range(TILE):
+        residual = get(theta, p) * get(work.rows, (p, row))
+        for i in range(p):
+            residual = fma(get(theta, i), get(work.rows, (i, row)), residual)
+        put(weights, pair(p, p, p) + 1 + row, residual * residual * get(_INSIDE, (forward, row)))
+    for entry in range(0, len(places), 4):
+        m0 = m1 = m2 = m3 = get(theta, p) * 0.0
+        for n in range(len(weights)):
+            weight = get(weights, n)
+            m0 = fma(weight, get(terms, get(places, (entry, n))), m0)
+            m1 = fma(weight, get(terms, get(places, (entry + 1, n))), m1)
+            m2 = fma(weight, get(terms, get(places, (entry + 2, n))), m2)
+            m3 = fma(weight, get(terms, get(places, (entry + 3, n))), m3)
+        put(out, entry, m0)
+        put(out, entry + 1, m1)
+        put(out, entry + 2, m2)
+        put(out, entry + 3, m3)
