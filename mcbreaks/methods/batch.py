@@ -117,10 +117,10 @@ class Batch:
         exact = count_partitions(self.nobs, min_size, breaks) <= QUICK_PARTITIONS
         return self.place(min_size, breaks, exact=exact)[1]
 
-    def collinear(self, first: int, stop: int) -> int | None:
+    def collinear(self, first: int, stop: int, tolerance: float = 1e-12) -> int | None:
         """Return a breaking regressor that some rows of the first series cannot identify."""
         pivots = np.diag(Batch(self.data[:1, : self.q + 1, first:stop], self.q).units[0])
-        return next((n for n in range(self.q) if pivots[n] < 1e-12), None)
+        return next((n for n in range(self.q) if pivots[n] < tolerance), None)
 
     def long_regimes(self, dates: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the series and the span of each regime that has at least ``least`` rows."""

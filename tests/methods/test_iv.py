@@ -149,6 +149,11 @@ def test_clear_errors():
         mb.iv_test(data.y, data[["x", "r1"]], data.r2)
     with pytest.raises(mb.InputError, match=r"from 1 to 9, a regime .* late is zero or collinear"):
         mb.iv_test(data.y, data.x, data.r2, (data.r1 * (data.index > 50)).rename("late"))
+    nearly = (data.r1 + data.r3 * np.where(data.index > 30, 1e-6, 1)).rename("near")
+    with pytest.raises(
+        mb.InputError, match=r"from 52 to 60, .* near is zero or collinear, or very"
+    ):
+        mb.iv_test(data.y, data.x, data.r2, pd.concat([data.r1, nearly], axis=1))
     with pytest.raises(mb.InputError, match="their values differ"):
         analyse(data, lag_of={"r2": "x(-1)"})
 

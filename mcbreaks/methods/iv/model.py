@@ -14,6 +14,7 @@ from mcbreaks.methods.inputs import Columns, Intercept, Timeline
 from mcbreaks.methods.iv.core import Equations
 
 MAX_COLUMNS = 30  # regressors in a tested equation; the fourth moments grow with its fourth power
+LEAST_VARIATION = 1e-5  # of a regressor's own, in a regime; the normal equations square it
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,17 @@ class Model:
                 f"an equation with breaks takes up to {MAX_COLUMNS} regressors, not {batch.q}"
             )
         for first, stop in spans:
-            if stop - first <= batch.q or (column := batch.collinear(first, stop)) is not None:
-                ends = (self.timeline.label(row + self.timeline.lost) for row in (first + 1, stop))
-                cause = (
-                    f"{batch.q} regressors need more rows"
-                    if stop - first <= batch.q
-                    else f"{names[column or 0]} is zero or collinear"
-                )
-                raise InputError(
-                    f"from {' to '.join(ends)}, a regime that the test must fit, {cause}; "
-                    "drop a regressor, raise trim, or give other dates"
-                )
+            if stop - first <= batch.q:
+                cause = f"{batch.q} regressors need more rows"
+            elif (column := batch.collinear(first, stop, LEAST_VARIATION)) is not None:
+                cause = f"{names[column]} is zero or collinear, or very nearly"
+            else:
+                continue
+            ends = (self.timeline.label(row + self.timeline.lost) for row in (first + 1, stop))
+            raise InputError(
+                f"from {' to '.join(ends)}, a regime that the test must fit, {cause}; "
+                "drop or transform a regressor, raise trim, or give other dates"
+            )
 
 
 def read_model(
