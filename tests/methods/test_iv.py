@@ -158,6 +158,14 @@ def test_clear_errors():
         analyse(data, lag_of={"r2": "x(-1)"})
 
 
+def test_a_middle_regime_that_is_all_but_collinear_is_refused():
+    a, b, y = np.random.default_rng(1).standard_normal((3, 60))
+    y[20:40] += 30 * b[20:40]
+    b[20:40] = a[20:40] + 1e-7 * b[20:40]
+    with pytest.raises(mb.InputError, match=r"from 21 to 40, .* b is zero or collinear"):
+        mb.iv_test(y, exogenous=pd.DataFrame({"a": a, "b": b}), breaks=2, draws=9)
+
+
 @pytest.mark.parametrize("table", ["boldea-a1", "jouini-boutahar-t2"])
 def test_the_warp_speed_method_makes_one_draw(client, table):
     narrow = {"case": "A", "nobs": 120, "g": 0} if "boldea" in table else {"trim": 0.15}

@@ -194,6 +194,9 @@ def _test(model: Model, test: core.WildTest, seeds: np.ndarray) -> Test:
         model.check_regimes(
             batch, model.regressors, np.array([[first, first + side], [stop - side, stop]])
         )
+    if test.breaks > 1:
+        dates = test.equations.dates(test.breaks, settings)
+        model.check_regimes(batch, model.regressors, batch.long_regimes(dates, 1)[1])
     if np.isnan(test.statistic[0]):
         why = (
             "undefined: the equation fits exactly"
