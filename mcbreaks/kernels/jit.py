@@ -64,6 +64,11 @@ def announce_compiling(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+def cpu_features() -> str:
+    """Return the instruction sets that kernels are compiled for, as in ``+avx2,-avx512f``."""
+    return str(numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten())
+
+
 @cache
 def _cache_folder(module: str) -> Path:
     """Name a folder after all that the module's machine code depends on.
@@ -72,8 +77,7 @@ def _cache_folder(module: str) -> Path:
     one file name on a shared disk.
     """
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
-    parts = [numba.__version__, cpu, features, *sorted(_sources(module))]
+    parts = [numba.__version__, cpu, cpu_features(), *sorted(_sources(module))]
     digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
     return cache_dir() / "kernels" / f"{module}-{digest}"
 

@@ -14,32 +14,32 @@ import numpy as np
 
 from mcbreaks.kernels.jit import inline, leaf
 from mcbreaks.kernels.simd import (
-    LANES,
+    STRIP,
     TILE,
     Vec,
-    bits,
     fma,
     get,
+    load_strip,
     maximum,
     put,
-    splat,
+    store_strip,
     view,
     where,
 )
 
 _MOST_CANCELLATION = 1e9  # in the fourth moments, which leaves seven digits
 # [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.
-_INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], LANES, axis=3)
+_INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], STRIP, axis=3)
 
 
 class Work(NamedTuple):
     """Scratch space, mostly in tiles. A *pair* is two columns of a, in lexicographic order."""
 
     shape: tuple[int, ...]  # as long as there are regressors: the compiler unrolls for that number
-    sums: np.ndarray  # vectors: `second` and `terms`, which are all that a side remembers
+    sums: np.ndarray  # strips: `second` and `terms`, which are all that a side remembers
     saved: np.ndarray  # the sums of the side before the middle
     second: np.ndarray  # [pair]: running sums
-    terms: np.ndarray  # vectors: the distinct fourth moments before this tile, then `pairs`
+    terms: np.ndarray  # strips: the distinct fourth moments before this tile, then `pairs`
     pairs: np.ndarray  # [pair]: products in the tile's rows
     rows: np.ndarray  # [column]
     theta: np.ndarray  # [column]
@@ -61,13 +61,13 @@ def term_places(p: int) -> np.ndarray:
         for n, u in enumerate(pairs)
         if u[1] < p
     ]
-    return np.array(rows + rows[-1:] * (-len(rows) % 4), np.uint32)
+    return np.array(rows + rows[-1:] * (len(rows) % 2), np.uint32)
 
 
 @inline
 def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
-    vectors = view(space[used:], (*shape, LANES))
-    return vectors, used + vectors.size
+    strips = view(space[used:], (*shape, STRIP))
+    return strips, used + strips.size
 
 
 @inline
@@ -85,7 +85,7 @@ def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) ->
     matrices, used = _take(space, used, (3, p, p + 1, TILE))
     saved, used = _take(space, used, (len(sums),))
     tiles = nobs // TILE + 1
-    meat, used = _take(space, used, (tiles * wald + 1, (p * (p + 1) // 2 + 3) // 4 * 4, TILE))
+    meat, used = _take(space, used, (tiles * wald + 1, (p * (p + 1) // 2 + 1) // 2 * 2, TILE))
     values, used = _take(space, used, (tiles, TILE))
     arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices, meat, values
     return Work(shape, *arrays), used
@@ -103,17 +103,19 @@ def add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, w
     p = len(work.shape)
     for row in range(TILE):
         for i in range(p + 1):
-            value = get(columns, (i, t + row)) if first <= t + row < stop else splat(0.0)
-            put(work.rows, (i, row), value)
+            if first <= t + row < stop:
+                store_strip(work.rows, (i, row), load_strip(columns, (i, t + row)))
+            else:
+                store_strip(work.rows, (i, row), 0.0)
     for i in range(p + 1):
         for j in range(i, p + 1):
             put(work.pairs, pair(i, j, p), get(work.rows, i) * get(work.rows, j))
     for n in range(len(work.second)):
-        running = get(work.second, (n, (TILE - 1) * forward))
+        running = load_strip(work.second, (n, (TILE - 1) * forward))
         for step in range(TILE):
             row = step if forward else TILE - 1 - step
-            running = running + get(work.pairs, (n, row))
-            put(work.second, (n, row), running)
+            running = running + load_strip(work.pairs, (n, row))
+            store_strip(work.second, (n, row), running)
 
 
 @inline
@@ -123,13 +125,13 @@ def add_fourth_moments(work: Work) -> None:
     for i in range(p):
         for j in range(i, p + 1):
             own = pair(i, j, p)
-            a, b = get(pairs, (own, 0)), get(pairs, (own, 1))
-            c, d = get(pairs, (own, 2)), get(pairs, (own, 3))
+            a, b = load_strip(pairs, (own, 0)), load_strip(pairs, (own, 1))
+            c, d = load_strip(pairs, (own, 2)), load_strip(pairs, (own, 3))
             for other in range(pair(j, j, p), pair(p, p, p) + 1):
-                moment = fma(a, get(pairs, (other, 0)), get(terms, n))
-                moment = fma(b, get(pairs, (other, 1)), moment)
-                moment = fma(c, get(pairs, (other, 2)), moment)
-                put(terms, n, fma(d, get(pairs, (other, 3)), moment))
+                moment = fma(a, load_strip(pairs, (other, 0)), load_strip(terms, n))
+                moment = fma(b, load_strip(pairs, (other, 1)), moment)
+                moment = fma(c, load_strip(pairs, (other, 2)), moment)
+                store_strip(terms, n, fma(d, load_strip(pairs, (other, 3)), moment))
                 n += 1
 
 
@@ -161,8 +163,8 @@ def solve(second: np.ndarray, work: Work) -> Vec:
 
 
 @inline
-def cancels(work: Work, explained: Vec) -> bool:
-    """Return whether `meat_from_moments` would lose too many digits in some lane, after `solve`.
+def cancels(work: Work, explained: Vec) -> Vec:
+    """Return the mask of the lanes where `meat_from_moments` loses too many digits, after `solve`.
 
     Its terms are of order |a|²|θ|²|w|², and its least eigenvalue of order e² times the least pivot.
     They are far apart where a side is nearly collinear, or fits almost exactly.
@@ -175,33 +177,41 @@ def cancels(work: Work, explained: Vec) -> bool:
         inverse = maximum(0.0 - get(work.matrices, (0, i, i)), inverse)
     total = get(work.second, pair(p, p, p))
     terms = fma(trace, slopes, total) * trace * inverse
-    return bits(terms > (total - explained) * _MOST_CANCELLATION) != 0
+    return terms > (total - explained) * _MOST_CANCELLATION
 
 
 @leaf
 def meat_from_rows(
-    columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work, out: np.ndarray
+    columns: np.ndarray,
+    t: int,
+    first: int,
+    stop: int,
+    forward: int,
+    work: Work,
+    lanes: Vec,
+    out: np.ndarray,
 ) -> None:
-    """Do as `meat_from_moments` does, but from every row of the side."""
+    """Redo some lanes of `meat_from_moments`, from every row of the side."""
     p = len(work.shape)
     for n in range(len(out)):
-        put(out, n, 0.0)
+        put(out, n, where(lanes, 0.0, get(out, n)))
     for row in range(first if forward else t, min(t + TILE, stop) if forward else stop):
-        residual = get(work.theta, p) * get(columns, (p, row))
+        residual = get(work.theta, p) * load_strip(columns, (p, row))
         for i in range(p):
-            residual = fma(get(work.theta, i), get(columns, (i, row)), residual)
+            residual = fma(get(work.theta, i), load_strip(columns, (i, row)), residual)
         if t <= row < t + TILE:
             residual = residual * get(_INSIDE, (forward, row - t))
+        square = where(lanes, residual * residual, 0.0)
         for i in range(p):
-            score = residual * residual * get(columns, (i, row))
+            score = square * load_strip(columns, (i, row))
             for j in range(i, p):
                 n = pair(i, j, p - 1)
-                put(out, n, fma(score, get(columns, (j, row)), get(out, n)))
+                put(out, n, fma(score, load_strip(columns, (j, row)), get(out, n)))
 
 
 @leaf
 def meat_from_moments(work: Work, places: np.ndarray, forward: int, out: np.ndarray) -> None:
-    """Evaluate Σ e² w w' for each date's θ, four entries at a time."""
+    """Evaluate Σ e² w w' for each date's θ, two entries at a time."""
     p = len(work.shape)
     theta = work.theta
     weights = work.weights
@@ -210,19 +220,15 @@ def meat_from_moments(work: Work, places: np.ndarray, forward: int, out: np.ndar
         for j in range(i, p + 1):
             put(weights, pair(i, j, p), get(theta, i) * get(theta, j) * (1.0 + (j > i)))
     for row in range(TILE):
-        residual = get(theta, p) * get(work.rows, (p, row))
+        residual = get(theta, p) * load_strip(work.rows, (p, row))
         for i in range(p):
-            residual = fma(get(theta, i), get(work.rows, (i, row)), residual)
+            residual = fma(get(theta, i), load_strip(work.rows, (i, row)), residual)
         put(weights, pair(p, p, p) + 1 + row, residual * residual * get(_INSIDE, (forward, row)))
-    for entry in range(0, len(places), 4):
-        m0 = m1 = m2 = m3 = get(theta, p) * 0.0
+    for entry in range(0, len(places), 2):
+        m0 = m1 = get(theta, p) * 0.0
         for n in range(len(weights)):
             weight = get(weights, n)
-            m0 = fma(weight, get(terms, get(places, (entry, n))), m0)
-            m1 = fma(weight, get(terms, get(places, (entry + 1, n))), m1)
-            m2 = fma(weight, get(terms, get(places, (entry + 2, n))), m2)
-            m3 = fma(weight, get(terms, get(places, (entry + 3, n))), m3)
+            m0 = fma(weight, load_strip(terms, get(places, (entry, n))), m0)
+            m1 = fma(weight, load_strip(terms, get(places, (entry + 1, n))), m1)
         put(out, entry, m0)
         put(out, entry + 1, m1)
-        put(out, entry + 2, m2)
-        put(out, entry + 3, m3)

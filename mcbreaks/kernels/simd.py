@@ -4,8 +4,9 @@ A vector holds 16 float32 or 8 float64 lanes. The operations are target-independ
 lowers one to a single AVX-512 instruction, two AVX2 or four NEON ones. ``+ - * /`` work on two
 vectors, or on a vector and a scalar. Comparisons give a mask for `where` and `bits`.
 
-A *tile* is `TILE` vectors side by side, which hides the latency of dependent operations. Beside a
-tile, a vector is repeated as a scalar is beside a vector.
+A *tile* is `TILE` strips side by side, which hides the latency of dependent operations. A *strip*
+is a whole vector with AVX-512, and half of one elsewhere, so that a few tiles fit in the registers.
+Beside a tile, a strip is repeated as a scalar is beside a vector.
 """
 
 import math
@@ -20,10 +21,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
+from mcbreaks.kernels.jit import cpu_features
+
 BYTES = 64
 LANES = 8  # of float64
+STRIP = LANES if "+avx512f" in cpu_features() else LANES // 2
 TILE = 4
-Vec = Any  # annotates a vector or a tile in a kernel
+Vec = Any  # annotates a vector, a strip or a tile in a kernel
 
 
 def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> np.ndarray:
@@ -99,8 +103,7 @@ def _writer(array: Any, index: Any, value: Any, kind: Any) -> Any:
 
 def _item(array: Any, index: Any) -> Any:
     further = array.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
-    vector = _Vector(array.dtype)
-    return (array.dtype, vector, _Vector(array.dtype, TILE * vector.lanes))[further]
+    return (array.dtype, _Vector(array.dtype), _Vector(array.dtype, TILE * STRIP))[further]
 
 
 @intrinsic
@@ -113,6 +116,18 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector, or a scalar in every lane, from ``array[index]`` on."""
     return _writer(array, index, value, _Vector(array.dtype))
+
+
+@intrinsic
+def load_strip(typing: Any, array: Any, index: Any) -> Any:
+    """Do as `load` does, for a strip."""
+    return _reader(array, index, _Vector(array.dtype, STRIP))
+
+
+@intrinsic
+def store_strip(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Do as `store` does, for a strip."""
+    return _writer(array, index, value, _Vector(array.dtype, STRIP))
 
 
 @intrinsic

@@ -24,14 +24,20 @@ from mcbreaks.kernels.side_moments import (
 from mcbreaks.kernels.simd import (
     BYTES,
     LANES,
+    STRIP,
     TILE,
     Vec,
+    bits,
     fma,
     get,
     largest,
+    load_strip,
     maximum,
+    minimum,
     put,
     splat,
+    store_strip,
+    view,
     where,
 )
 from mcbreaks.kernels.two_stage import orthonormalise_lanes
@@ -74,11 +80,17 @@ def _scan_all(
     start = -np.int64(space.ctypes.data) % BYTES // 8
     for n in range(len(jobs)):
         for group in range(draws.shape[1]):
-            work, _ = lay_out(space[start:], shape, nobs, wald)
             columns, first, stop = draws[jobs[n], group], spans[n, 0], spans[n, 1]
             orthonormalise_lanes(columns, first, stop, scratch)
-            best = _scan(columns, first, stop, sides[n], wald, ceilings[n], places, closed, work)
-            put(out, (n, group), best)
+            for lane in range(0, LANES, STRIP):
+                work, _ = lay_out(space[start:], shape, nobs, wald)
+                strip = view(columns[0, 0, lane:], columns.shape)
+                most = _scan(strip, first, stop, sides[n], wald, ceilings[n], places, closed, work)
+                store_strip(out, (n, group, lane), most)
+            best = get(out, (n, group))
+            if not wald:
+                best = _f_statistic(best, columns, first, stop)
+            put(out, (n, group), where(best >= 0.0, best, np.nan))
 
 
 @inline
@@ -93,11 +105,12 @@ def _scan(
     closed: np.ndarray,
     work: Work,
 ) -> Vec:
-    """Fit each date's shorter side, and then its longer one unless a bound has closed its tile.
+    """Return the largest Wald statistic, or explained sum of squares, in the first strip of lanes.
 
+    Each date's shorter side is fitted, and then its longer one unless a bound has closed its tile.
     The three legs go forwards to the middle, backwards over all dates, and on from the middle.
     """
-    p, dates = len(work.shape), stop - first - 2 * side + 1
+    dates = stop - first - 2 * side + 1
     tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
     for tile in range(tiles):
         closed[tile] = False
@@ -109,8 +122,11 @@ def _scan(
             steps -= 1
         for n in range(len(work.sums)):
             if leg == 1:
-                put(work.saved, n, get(work.sums, n))
-            put(work.sums, n, get(work.saved, n) if leg == 2 else splat(0.0))
+                store_strip(work.saved, n, load_strip(work.sums, n))
+            if leg == 2:
+                store_strip(work.sums, n, load_strip(work.saved, n))
+            else:
+                store_strip(work.sums, n, 0.0)
         for step in range(middle if leg == 2 else -margin, steps):
             tile = step if forward else tiles - 1 - step
             t = first + side + TILE * tile - forward
@@ -119,10 +135,10 @@ def _scan(
                 value = solve(work.second, work)
                 if wald:
                     meat = work.meat[tile if step < middle else -1]
-                    if cancels(work, value):
-                        meat_from_rows(columns, t, first, stop, forward, work, meat)
-                    else:
-                        meat_from_moments(work, places, forward, meat)
+                    inexact = cancels(work, value)
+                    meat_from_moments(work, places, forward, meat)
+                    if bits(inexact):
+                        meat_from_rows(columns, t, first, stop, forward, work, inexact, meat)
                 if step >= middle:
                     value = _wald(work, tile) if wald else value + get(work.values, tile)
                 put(work.values, tile, value)
@@ -130,14 +146,18 @@ def _scan(
                     closed[tile] = _bound(work, tile, dates - TILE * tile) < ceiling
             if wald:
                 add_fourth_moments(work)
-    best, ssr = splat(-np.inf), splat(0.0)
+    best = minimum(load_strip(work.values, 0), -np.inf)  # a strip of −∞
     for date in range(dates):
-        best = maximum(get(work.values, (date // TILE, date % TILE)), best)
-    if not wald:
-        for t in range(first, stop):
-            ssr = fma(get(columns, (p, t)), get(columns, (p, t)), ssr)
-        best = best * ((stop - first - 2 * p) / p) / maximum(ssr - best, 0.0)
-    return where(best >= 0.0, best, np.nan)
+        best = maximum(load_strip(work.values, (date // TILE, date % TILE)), best)
+    return best
+
+
+@inline
+def _f_statistic(explained: Vec, columns: np.ndarray, first: int, stop: int) -> Vec:
+    p, ssr = len(columns) - 1, splat(0.0)
+    for t in range(first, stop):
+        ssr = fma(get(columns, (p, t)), get(columns, (p, t)), ssr)
+    return explained * ((stop - first - 2 * p) / p) / maximum(ssr - explained, 0.0)
 
 
 @inline
@@ -157,7 +177,7 @@ def _bound(work: Work, tile: int, dates: int) -> float:
     bound = quadratic_form(form, work.theta, p)
     put(work.values, tile, where(bound >= 0.0, bound, np.inf))
     for date in range(dates, TILE):
-        put(work.values, (tile, date), 0.0)
+        store_strip(work.values, (tile, date), 0.0)
     return largest(get(work.values, tile))
 
 
