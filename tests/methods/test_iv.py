@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -199,3 +201,14 @@ def test_standard_errors_are_those_of_2sls(slope):
     influence = np.linalg.solve(z.T @ w, z.T)
     residuals = data["y"] - w @ influence @ data["y"]
     np.testing.assert_allclose(fit.std_errors, [np.sqrt(influence**2 @ residuals**2)])
+
+
+def test_an_explosive_null_warns_under_the_recursive_bootstrap_alone():
+    y = {"breaks": 0.95, "terms": {"y(-1)": [0.5, 1.5]}}
+    bubble = mb.simulate(1, 300, y=y)["y"]
+    assert np.abs(bubble).max() < 1e4  # the sample itself is harmless
+    with pytest.warns(UserWarning, match="explosive.*fixed bootstrap"):
+        mb.iv_test(bubble, lags=1, draws=19)
+    with warnings.catch_warnings(action="error"):
+        mb.iv_test(bubble, lags=1, draws=19, bootstrap="fixed")
+        analyse(trending(480))  # a unit root is no explosion

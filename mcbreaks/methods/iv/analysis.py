@@ -1,5 +1,6 @@
 """`iv_test`: the bootstrap tests on one user's model."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -204,6 +205,12 @@ def _test(model: Model, test: core.WildTest, seeds: np.ndarray) -> Test:
             else "not testable: every regime is too short"
         )
         return Test(np.nan, note=why)
+    if settings.scheme == "recursive" and test.explodes(seeds)[0]:
+        warnings.warn(
+            "the equations fitted under the null are explosive, so the recursive draws and their "
+            "p-value are unreliable; use the fixed bootstrap, or difference the data",
+            stacklevel=3,
+        )
     instalments = [
         test.draw(seeds, batch.all, done) for done in range(0, settings.draws, core.INSTALMENT)
     ]

@@ -22,6 +22,7 @@ Weights = Literal["rademacher", "mammen", "normal"]
 Form = Literal["wald", "f"]
 INSTALMENT = 2 * LANES  # draws between two looks at the decision
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
+_FARTHEST = 1e6  # residual standard deviations, at which a draw's sup-Wald keeps about four digits
 
 
 class Settings(NamedTuple):
@@ -222,10 +223,18 @@ class WildTest:
         self, seeds: np.ndarray, series: np.ndarray, done: int, count: int = INSTALMENT
     ) -> np.ndarray:
         """Return the statistics of some series' next draws."""
-        weights = innovations(
-            offset_seeds(seeds[series], done), self.settings.weights, self.batch.nobs * count
-        )
-        return self.statistics(series, weights.reshape(len(series), -1, count))
+        return self.statistics(series, self._weights(seeds[series], done, count))
+
+    def _weights(self, seeds: np.ndarray, done: int, count: int) -> np.ndarray:
+        size = self.batch.nobs * count
+        weights = innovations(offset_seeds(seeds, done), self.settings.weights, size)
+        return weights.reshape(len(seeds), -1, count)
+
+    def explodes(self, seeds: np.ndarray) -> np.ndarray:
+        """Return whether each series' first draws of y stray so far as to lose accuracy."""
+        moved = self.deviations(self.batch.all, self._weights(seeds, 0, INSTALMENT))
+        reach = np.abs(moved[:, -1, self.lead :]).max(axis=(1, 2))
+        return ~(reach <= _FARTHEST * self.residuals[:, -1].std(axis=1))  # overflow gives NaN
 
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
         """Return bootstrap p-values, stopping once the decisions at ``levels`` are certain."""
