@@ -1,0 +1,43 @@
+"""What `record.py` wrote at bb10ef9, and how today's results are compared with it."""
+
+import json
+
+import pytest
+
+from helpers import FIXTURES
+
+FOLDER = FIXTURES / "released"
+INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+NUMBERS = json.loads((FOLDER / "numbers.json").read_text())
+
+
+def assert_kept(now, released, tolerance=1e-7, where=""):
+    """Check that every released key is there with its value; new keys may have joined them."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert key in now, f"{where}.{key} is gone"
+            assert_kept(now[key], value, tolerance, f"{where}.{key}")
+    elif isinstance(released, list):
+        assert len(now) == len(released), where
+        for n, (ours, theirs) in enumerate(zip(now, released, strict=True)):
+            assert_kept(ours, theirs, tolerance, f"{where}[{n}]")
+    elif isinstance(released, float):  # the last digits depend on the processor
+        assert now == pytest.approx(released, rel=tolerance, abs=1e-12, nan_ok=True), where
+    else:
+        assert now == released, where
+
+
+def assert_callable_as_before(now, released, where):
+    """Check that each released call binds as it did; new parameters must have defaults."""
+    if released is None:
+        return
+    positional = [x for x in released if x[1].startswith("POSITIONAL")]
+    assert [x[:2] for x in now[: len(positional)]] == [x[:2] for x in positional], where
+    parameters = {name: (kind, default) for name, kind, default in now}
+    for name, kind, default in released:
+        assert name in parameters, f"{where} lost {name}"
+        kind_now, default_now = parameters.pop(name)
+        assert kind_now in (kind, "POSITIONAL_OR_KEYWORD"), (where, name)
+        assert default is None or default_now == default, (where, name)
+    for name, (kind, default) in parameters.items():
+        assert default is not None or kind.startswith("VAR_"), f"{where} now needs {name}"
