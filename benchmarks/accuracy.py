@@ -6,7 +6,7 @@ from scipy import special
 import mcbreaks as mb
 import responsesurfaces as rs
 from benchmarks.timing import show
-from mcbreaks._simulated_law import simulate_roots
+from mcbreaks.laws.simulated import simulate_roots
 from responsesurfaces import model
 from responsesurfaces.design import Design
 

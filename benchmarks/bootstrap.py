@@ -4,11 +4,11 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_time, show
-from mcbreaks._run import prepare_study
-from mcbreaks._sample import seeds_from
-from mcbreaks._study import configure
-from mcbreaks.engine.spec import Spec
-from mcbreaks.methods.iv import core
+from mcbreaks.experiment.run import prepare_study
+from mcbreaks.experiment.study import configure
+from mcbreaks.methods.iv import wild_tests
+from mcbreaks.sample import seeds_from
+from mcbreaks.spec.keys import Spec
 
 P, SERIES = 4, 50
 compiled = numba.njit(error_model="numpy")
@@ -129,9 +129,9 @@ def compare(nobs):
     spec = Spec(**prepare_study("boldea-a1", {"nobs": nobs}).spec)
     (process, method), seeds = configure(spec, next(spec.points())), seeds_from(1, SERIES)
     equations = method.equations(process.simulate(seeds))
-    settings = core.Settings(0.15, "wald", "recursive", "rademacher", 399)
+    settings = wild_tests.Settings(0.15, "wald", "recursive", "rademacher", 399)
     test, weights = (
-        core.WildTest(equations, 0, 1, settings),
+        wild_tests.WildTest(equations, 0, 1, settings),
         np.random.default_rng(1).choice([-1.0, 1], (400, nobs)),
     )
     delta, beta = equations.first_stages[0][0][0, :, 0].copy(), test.batch.fit(test.dates)[0][0, 0]
@@ -146,7 +146,7 @@ def compare(nobs):
     )
     baseline = best_time(scalar, 15) / 400
     own = best_time(lambda: test.draw(seeds("bootstrap"), test.batch.all, 0), 40) / (
-        SERIES * core.INSTALMENT
+        SERIES * wild_tests.INSTALMENT
     )
     show(f"T = {nobs}: scalar loop", f"{1e6 * baseline:.1f} µs a draw")
     show(

@@ -8,11 +8,11 @@ import numpy as np
 
 import mcbreaks as mb
 from benchmarks.timing import best_time, show
-from mcbreaks._run import connector, prepare_study
-from mcbreaks.engine.audit import audit
 from mcbreaks.engine.cluster import process_client
 from mcbreaks.engine.runner import RunOptions, run_job
-from mcbreaks.engine.store import Store
+from mcbreaks.experiment.run import connector, prepare_study
+from mcbreaks.store.audit import audit
+from mcbreaks.store.store import Store
 
 
 def kernel_share():

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_time, show
-from mcbreaks._run import prepare_study
-from mcbreaks.kernels.supf_limit import supf_on_grid
+from mcbreaks.experiment.run import prepare_study
+from mcbreaks.kernels.limit.supf import supf_on_grid
 
 NOBS, MOST_BREAKS = 3600, {180: 9, 360: 8, 540: 5, 720: 3, 900: 2}
 

@@ -7,7 +7,7 @@ import numpy as np
 import ruptures
 
 from benchmarks.timing import best_time, process, show
-from mcbreaks.methods.batch import Batch
+from mcbreaks.methods.regression.batch import Batch
 
 R_SCRIPT = """
 d <- read.table(commandArgs(TRUE)[1]); library(strucchange)

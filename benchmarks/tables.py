@@ -1,9 +1,9 @@
 """The cost of one replication of every cell of each table, on one core."""
 
 from benchmarks.timing import show
-from mcbreaks._run import prepare_study
-from mcbreaks.engine.catalogue import shipped
-from mcbreaks.engine.pilot import time_pilot
+from mcbreaks.experiment.pilot import time_pilot
+from mcbreaks.experiment.run import prepare_study
+from mcbreaks.spec.catalogue import shipped
 
 
 def main():

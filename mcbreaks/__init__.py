@@ -7,34 +7,34 @@ only for the libraries that it needs.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mcbreaks._version import __version__
 from mcbreaks.errors import InputError, RunStopped, StoreError
+from mcbreaks.support.version import __version__
 
 if TYPE_CHECKING:
-    from mcbreaks._critical import critical_value, pvalue
-    from mcbreaks._examples import example
-    from mcbreaks._run import run
-    from mcbreaks._sweep import replay, sweep
+    from mcbreaks.data.examples import example
     from mcbreaks.dgp.system import simulate
-    from mcbreaks.engine.spec import Spec
-    from mcbreaks.methods.bai_perron.analysis import bai_perron
-    from mcbreaks.methods.iv.analysis import iv_test
-    from mcbreaks.methods.joint.analysis import joint_fit, joint_tests
-    from mcbreaks.methods.smooth_transition.analysis import smooth_transition
+    from mcbreaks.experiment.run import run
+    from mcbreaks.experiment.sweep import replay, sweep
+    from mcbreaks.laws.lookup import critical_value, pvalue
+    from mcbreaks.methods.bai_perron.one_series import bai_perron
+    from mcbreaks.methods.iv.one_series import iv_test
+    from mcbreaks.methods.joint.one_series import joint_fit, joint_tests
+    from mcbreaks.methods.smooth_transition.one_series import smooth_transition
     from mcbreaks.report.api import compare, failures, fit_surfaces, plot, summarise, table
+    from mcbreaks.spec.keys import Spec
 
 _HOMES = {
-    "_critical": ["critical_value", "pvalue"],
-    "_examples": ["example"],
-    "_run": ["run"],
-    "_sweep": ["replay", "sweep"],
-    "report.api": ["compare", "failures", "fit_surfaces", "plot", "summarise", "table"],
+    "data.examples": ["example"],
     "dgp.system": ["simulate"],
-    "methods.bai_perron.analysis": ["bai_perron"],
-    "methods.iv.analysis": ["iv_test"],
-    "methods.joint.analysis": ["joint_fit", "joint_tests"],
-    "methods.smooth_transition.analysis": ["smooth_transition"],
-    "engine.spec": ["Spec"],
+    "experiment.run": ["run"],
+    "experiment.sweep": ["replay", "sweep"],
+    "laws.lookup": ["critical_value", "pvalue"],
+    "methods.bai_perron.one_series": ["bai_perron"],
+    "methods.iv.one_series": ["iv_test"],
+    "methods.joint.one_series": ["joint_fit", "joint_tests"],
+    "methods.smooth_transition.one_series": ["smooth_transition"],
+    "report.api": ["compare", "failures", "fit_surfaces", "plot", "summarise", "table"],
+    "spec.keys": ["Spec"],
 }
 __all__ = [
     "InputError",

@@ -5,14 +5,13 @@ import os
 import shlex
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from mcbreaks._version import __version__
 from mcbreaks.cli import laws, reports, runs, testing
 from mcbreaks.cli.common import EXIT_BAD_INPUT, EXIT_STOPPED, say
+from mcbreaks.support.version import __version__
 
 app = typer.Typer(
     help="Monte Carlo studies and critical values of tests for multiple structural breaks.",
@@ -21,15 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(runs.list_experiments)
-command: Callable[..., None]
-for command in (runs.show, runs.run, runs.status, runs.merge, runs.pack):
-    app.command()(command)
-for command in (reports.table, reports.compare, reports.plot, reports.fit, reports.reproduce):
-    app.command()(command)
-app.command(context_settings={"ignore_unknown_options": True})(laws.pvalue)  # negative numbers
-app.command()(laws.critical)
-app.command()(testing.test)
+for module in (runs, reports, laws, testing):
+    module.register(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -31,7 +31,7 @@ def pvalue(
     reps: Reps = 50_000,
 ) -> None:
     """Print a p-value, simulating a design that the tables lack."""
-    from mcbreaks import _critical
+    from mcbreaks.laws import lookup
 
     if math.isnan(statistic):
         raise InputError("the statistic is NaN; give a number")
@@ -43,7 +43,7 @@ def pvalue(
         "weights_level": weights_level,
     }
     design["variance_breaks"] = variance_breaks
-    print(f"{_critical.pvalue(test, statistic, source=source, reps=reps, **design):.4g}")
+    print(f"{lookup.pvalue(test, statistic, source=source, reps=reps, **design):.4g}")
 
 
 def critical(
@@ -59,7 +59,7 @@ def critical(
     reps: Reps = 50_000,
 ) -> None:
     """Print a critical value, simulating a design that the tables lack."""
-    from mcbreaks import _critical
+    from mcbreaks.laws import lookup
 
     design: dict[str, Any] = {
         "q": q,
@@ -69,4 +69,10 @@ def critical(
         "weights_level": weights_level,
     }
     design["variance_breaks"] = variance_breaks
-    print(f"{_critical.critical_value(test, level, source=source, reps=reps, **design):.3f}")
+    print(f"{lookup.critical_value(test, level, source=source, reps=reps, **design):.3f}")
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    app.command(context_settings={"ignore_unknown_options": True})(pvalue)  # negative numbers
+    app.command()(critical)

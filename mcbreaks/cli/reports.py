@@ -137,12 +137,12 @@ def reproduce(
     max_time: MaxTime = None,
 ) -> None:
     """Run or resume the papers' experiments, and write one page on how they compare."""
-    from mcbreaks._run import connector, prepare_study
-    from mcbreaks.engine.catalogue import EXPERIMENTS, read_toml
     from mcbreaks.engine.progress import parse_duration
     from mcbreaks.engine.runner import RunOptions, run_job
     from mcbreaks.errors import unknown
+    from mcbreaks.experiment.run import connector, prepare_study
     from mcbreaks.report.reproduction import write_report
+    from mcbreaks.spec.catalogue import EXPERIMENTS, read_toml
 
     plan = read_toml(EXPERIMENTS / "reproduction.toml")
     for name in only or []:
@@ -157,3 +157,9 @@ def reproduce(
         left = deadline and deadline - time.monotonic()
         run_job(study, path, RunOptions(connector(None, workers), max_time=left))
     print(write_report(paths, out))
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    for command in (table, compare, plot, fit, reproduce):
+        app.command()(command)

@@ -12,14 +12,14 @@ from mcbreaks.cli.common import EXIT_DAMAGED, MaxTime, StorePath, Workers, parse
 from mcbreaks.errors import InputError
 
 if TYPE_CHECKING:
-    from mcbreaks.engine.layout import Job
+    from mcbreaks.store.layout import Job
 
 SpecName = Annotated[str, typer.Argument(metavar="NAME|SPEC.toml", help="See `mcbreaks list`.")]
 
 
 def list_experiments() -> None:
     """List the shipped experiments."""
-    from mcbreaks.engine.catalogue import load_spec, shipped
+    from mcbreaks.spec.catalogue import load_spec, shipped
 
     for name in shipped():
         print(f"{name:20}{load_spec(name).title}")
@@ -27,7 +27,7 @@ def list_experiments() -> None:
 
 def show(name: SpecName) -> None:
     """Print a spec, to copy and edit."""
-    from mcbreaks.engine.catalogue import find_spec, read_spec_text
+    from mcbreaks.spec.catalogue import find_spec, read_spec_text
 
     print(read_spec_text(find_spec(name)), end="")
 
@@ -60,11 +60,11 @@ def run(
     ] = False,
 ) -> None:
     """Run an experiment, or resume or extend its store."""
-    from mcbreaks._run import connector, prepare_study
     from mcbreaks.engine.cluster import count_workers
     from mcbreaks.engine.jobqueue import job_script, load_profile
     from mcbreaks.engine.progress import duration_in_words, parse_duration
     from mcbreaks.engine.runner import RunOptions, run_job
+    from mcbreaks.experiment.run import connector, prepare_study
 
     started = time.monotonic()
     part = _parse_shard(shard) if shard else (0, 1)
@@ -94,10 +94,10 @@ def status(
     ] = False,
 ) -> None:
     """Show a store's progress, failures and time left."""
-    from mcbreaks.engine.audit import audit
-    from mcbreaks.engine.lifecycle import is_running
     from mcbreaks.engine.progress import duration_in_words
-    from mcbreaks.engine.store import Store
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.lifecycle import is_running
+    from mcbreaks.store.store import Store
 
     store = Store(path)
     found, running = audit(store, verify=verify, within=store.share), is_running(store.path)
@@ -126,8 +126,8 @@ def merge(
     out: Annotated[Path, typer.Option(metavar="STORE", help="New, or one to add to.")],
 ) -> None:
     """Pool the replications of stores of one spec and seed."""
-    from mcbreaks.engine.audit import audit
-    from mcbreaks.engine.lifecycle import merge_stores
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.lifecycle import merge_stores
 
     store = merge_stores(stores, out)
     found = audit(store)
@@ -142,9 +142,9 @@ def pack(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: STORE.zip]")] = None,
 ) -> None:
     """Pack a finished store into one zip file, which every command reads."""
-    from mcbreaks.engine.audit import audit
-    from mcbreaks.engine.lifecycle import pack_store
-    from mcbreaks.engine.store import Store
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.lifecycle import pack_store
+    from mcbreaks.store.store import Store
 
     store = Store(path)
     if (found := audit(store, verify=True, within=store.share)).gaps:
@@ -155,9 +155,9 @@ def pack(
 
 
 def _print_estimate(job: "Job", reps: int, cores: int) -> None:
-    from mcbreaks.engine.layout import size_in_words
-    from mcbreaks.engine.pilot import time_pilot
     from mcbreaks.engine.progress import duration_in_words
+    from mcbreaks.experiment.pilot import time_pilot
+    from mcbreaks.store.layout import size_in_words
 
     pilot = time_pilot(job)
     blocks, seconds = math.ceil(reps / pilot.block), pilot.seconds * reps
@@ -172,3 +172,10 @@ def _parse_shard(text: str) -> tuple[int, int]:
     if not (parts := re.fullmatch(r"(\d+)/(\d+)", text.strip())):
         raise InputError(f"cannot read --shard {text}; write I/N, such as 3/10")
     return int(parts[1]), int(parts[2])
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    app.command("list")(list_experiments)
+    for command in (show, run, status, merge, pack):
+        app.command()(command)

@@ -14,7 +14,7 @@ from mcbreaks.cli.common import names, save_figure, say
 from mcbreaks.errors import InputError
 
 if TYPE_CHECKING:
-    from mcbreaks.methods.results import Result
+    from mcbreaks.methods.regression.result import Result
 
 
 class Method(StrEnum):
@@ -103,8 +103,8 @@ def test(
     plot: Annotated[Path | None, _option("Save a picture.", metavar="FIGURE")] = None,
 ) -> None:
     """Test a series in a file for structural breaks."""
-    from mcbreaks._examples import EXAMPLES
-    from mcbreaks.cli.datafile import Hints, read_data
+    from mcbreaks.data.examples import EXAMPLES
+    from mcbreaks.data.reader import Hints, read_data
     from mcbreaks.kernels.jit import announce_compiling
 
     function = getattr(mcbreaks, _FUNCTIONS.get(method, method.name))
@@ -143,3 +143,8 @@ def _method_options(
             list(map(int, rows)) if text.startswith("at:") or rows[1:] else int(text)
         )
     return options
+
+
+def register(app: typer.Typer) -> None:
+    """Add this command."""
+    app.command()(test)

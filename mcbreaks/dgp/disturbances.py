@@ -5,10 +5,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcbreaks._options import Options
-from mcbreaks._sample import MAX_LAG
 from mcbreaks.dgp.regimes import Breaks, ByRegime, Coefficients, check_regimes, over_time
 from mcbreaks.kernels.recursions import garch, recurse
+from mcbreaks.sample import MAX_LAG
+from mcbreaks.support.options import Options
 
 
 class Garch(Options):

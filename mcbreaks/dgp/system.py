@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcbreaks._options import Options
-from mcbreaks._sample import MAX_LAG, Sample, Seeds, seeds_from, split_lag
 from mcbreaks.dgp.disturbances import Errors
 from mcbreaks.dgp.regimes import Breaks, ByRegime, check_regimes, over_time
 from mcbreaks.errors import unknown
 from mcbreaks.kernels.random import innovations
 from mcbreaks.kernels.recursions import recurse
+from mcbreaks.sample import MAX_LAG, Sample, Seeds, seeds_from, split_lag
+from mcbreaks.support.options import Options
 
 MAX_NOBS = 100_000
 MAX_SERIES = 100

@@ -1,1 +1,1 @@
-"""Specs, random streams, blocks, the store and dask. Nothing here knows any econometrics."""
+"""Tiles on dask: scheduling, clusters and stopping. Nothing here knows any econometrics."""

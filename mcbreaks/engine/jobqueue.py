@@ -17,11 +17,11 @@ from distributed import Client, Security
 from distributed.core import Status
 from pydantic import Field, field_validator
 
-from mcbreaks._options import Options
-from mcbreaks.engine.catalogue import read_toml
 from mcbreaks.engine.cluster import LOOPBACK, NO_PAGES
 from mcbreaks.engine.progress import parse_duration
 from mcbreaks.errors import InputError
+from mcbreaks.spec.catalogue import read_toml
+from mcbreaks.support.options import Options
 
 MAX_JOBS = 10_000
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "htcondor": "HTCondorCluster"}

@@ -17,13 +17,13 @@ import numpy as np
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
-from mcbreaks._version import __version__
-from mcbreaks.engine.audit import missing_ranges
-from mcbreaks.engine.layout import Block, Job, Status
-from mcbreaks.engine.lifecycle import own_store
 from mcbreaks.engine.progress import progress_bar
-from mcbreaks.engine.store import Store
 from mcbreaks.errors import InputError, RunStopped, StoreError
+from mcbreaks.store.audit import missing_ranges
+from mcbreaks.store.layout import Block, Job, Status
+from mcbreaks.store.lifecycle import own_store
+from mcbreaks.store.store import Store
+from mcbreaks.support.version import __version__
 
 TASKS_PER_THREAD = 2  # in flight: one running and one waiting
 _POLL = 0.1  # seconds

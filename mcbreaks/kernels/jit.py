@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import event
 
-from mcbreaks._cache import cache_dir
+from mcbreaks.support.cache import cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +24,9 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile an entry point, which Python may call, and cache it on disk."""
     users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(function.__module__.rpartition(".")[2]))
+    numba.config.CACHE_DIR = str(
+        _cache_folder(function.__module__.removeprefix("mcbreaks.kernels."))
+    )
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
@@ -85,6 +87,8 @@ def _cache_folder(module: str) -> Path:
 @cache
 def _sources(module: str) -> frozenset[str]:
     """Return the text of a kernel module and of every one that it imports."""
-    text = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from mcbreaks\.kernels(?:\.| import )(\w+)", text, re.MULTILINE)
+    file = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
+    text = file.read_text(encoding="utf-8")
+    # Kernels import names from modules, and never a module from its folder.
+    imported = re.findall(r"^from mcbreaks\.kernels\.([\w.]+) import", text, re.MULTILINE)
     return frozenset({text}).union(*map(_sources, imported))

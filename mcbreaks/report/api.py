@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import pandas as pd
 
-from mcbreaks._text import Text
-from mcbreaks.engine.spec import as_list
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.report import comparison
 from mcbreaks.report.cube import Cube, Source
@@ -18,6 +16,8 @@ from mcbreaks.report.laws import CriticalValues, Quantile
 from mcbreaks.report.plots import PLOTS, Request
 from mcbreaks.report.surfaces import export_fit, fit_laws
 from mcbreaks.report.tables import render_table
+from mcbreaks.spec.keys import as_list
+from mcbreaks.support.text import Text
 from responsesurfaces import SurfaceSet
 
 if TYPE_CHECKING:

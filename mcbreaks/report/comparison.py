@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mcbreaks._options import Options
-from mcbreaks.engine.catalogue import EXPERIMENTS, read_spec_text
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.formats import Format, Grid, frame_csv, label, number
 from mcbreaks.report.summary import Summary
 from mcbreaks.report.tables import missing_note, tidy
+from mcbreaks.spec.catalogue import EXPERIMENTS, read_spec_text
+from mcbreaks.support.options import Options
 from responsesurfaces import Surface
 from responsesurfaces.published import hall_sakkas
 

@@ -10,9 +10,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mcbreaks.engine.layout import Status
-from mcbreaks.engine.store import Store
 from mcbreaks.errors import InputError, unknown
+from mcbreaks.store.layout import Status
+from mcbreaks.store.store import Store
 
 SLAB_BYTES = 2**24  # read at a time
 UNDEFINED = "the statistic is undefined"

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from mcbreaks._options import parse_kind
-from mcbreaks.engine.spec import as_list
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube, Source
 from mcbreaks.report.laws import CriticalValues, LookupTables, Quantile
 from mcbreaks.report.moments import BiasRmse, Mean
 from mcbreaks.report.rates import Rejection, Selection, SizeAdjustedPower, is_pvalue
 from mcbreaks.report.summary import Summary
+from mcbreaks.spec.keys import as_list
+from mcbreaks.support.options import parse_kind
 
 SUMMARIES: dict[str, type[Summary]] = {
     "rejection": Rejection,

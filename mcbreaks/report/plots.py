@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mcbreaks._figures import BLUE, GREY, ORANGE, PALETTE, literal, new_figure
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.report import comparison
 from mcbreaks.report.cube import Cube
@@ -17,6 +16,7 @@ from mcbreaks.report.rates import Rejection
 from mcbreaks.report.summary import Summary
 from mcbreaks.report.surfaces import fit_laws
 from mcbreaks.report.tables import arrange, missing_note, tidy
+from mcbreaks.support.figures import BLUE, GREY, ORANGE, PALETTE, literal, new_figure
 from responsesurfaces.hansen import PVALUES, TOLERANCE
 
 if TYPE_CHECKING:

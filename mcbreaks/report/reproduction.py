@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcbreaks._version import __version__
-from mcbreaks.engine.audit import audit
 from mcbreaks.engine.progress import duration_in_words
-from mcbreaks.engine.store import Store
 from mcbreaks.report import comparison
 from mcbreaks.report.formats import Grid, frame_csv, markdown
 from mcbreaks.report.kinds import open_summary
+from mcbreaks.store.audit import audit
+from mcbreaks.store.store import Store
+from mcbreaks.support.version import __version__
 
 _INTRODUCTION = f"""# Reproduction report
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from mcbreaks._options import Options
-from mcbreaks.engine.spec import as_list
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
+from mcbreaks.spec.keys import as_list
+from mcbreaks.support.options import Options
 
 Names = Annotated[list[str], BeforeValidator(as_list)]
 

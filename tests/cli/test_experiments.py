@@ -116,7 +116,7 @@ def test_runs_when_installed_outside_the_checkout(tmp_path, origin):
         assert source.stat().st_size < 10_000_000
     subprocess.run([*pip, "install", "--no-deps", "-t", tmp_path / "site", source], check=True)
     script = (
-        "import mcbreaks as mb; from mcbreaks.engine.catalogue import EXPERIMENTS as found;"
+        "import mcbreaks as mb; from mcbreaks.spec.catalogue import EXPERIMENTS as found;"
         "print(found, mb.run('hall-sakkas', reps=4).supf.shape,"
         "round(mb.critical_value('supf', 0.05, q=1, breaks=2, trim=0.15)))"
     )

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import mcbreaks as mb
-from mcbreaks._run import prepare_study
-from mcbreaks.engine.catalogue import EXPERIMENTS, load_spec, read_toml, shipped
+from mcbreaks.experiment.run import prepare_study
 from mcbreaks.report.comparison import usable
+from mcbreaks.spec.catalogue import EXPERIMENTS, load_spec, read_toml, shipped
 
 PAPERS = read_toml(EXPERIMENTS / "reproduction.toml")
 

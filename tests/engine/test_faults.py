@@ -14,11 +14,11 @@ from distributed import Client, LocalCluster
 
 import mcbreaks as mb
 from mcbreaks.engine import runner
-from mcbreaks.engine.audit import audit
 from mcbreaks.engine.cluster import LOOPBACK
-from mcbreaks.engine.store import Store
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.laws import Quantile
+from mcbreaks.store.audit import audit
+from mcbreaks.store.store import Store
 
 from helpers import assert_same_cube, blocks_written, command, law_spec, start, wait_until
 

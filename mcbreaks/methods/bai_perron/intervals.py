@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from mcbreaks.kernels.covariance import Switches
-from mcbreaks.kernels.hac import long_run_covariance
-from mcbreaks.kernels.regimes import least_squares
-from mcbreaks.methods.batch import Batch
+from mcbreaks.kernels.regression.covariance import Switches
+from mcbreaks.kernels.regression.hac import long_run_covariance
+from mcbreaks.kernels.regression.regimes import least_squares
+from mcbreaks.methods.regression.batch import Batch
 
 MAX_RATIO = 1e7  # between the two sides' scales; past it the distribution is lost to rounding
 

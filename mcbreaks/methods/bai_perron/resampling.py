@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from mcbreaks._sample import Seeds
 from mcbreaks.kernels.random import innovations, offset_seeds
 from mcbreaks.kernels.recursions import recurse
-from mcbreaks.methods.bai_perron import core
-from mcbreaks.methods.batch import Batch, along_time
-from mcbreaks.methods.bootstrap import bootstrap_critical_value, bootstrap_pvalue
+from mcbreaks.methods.bai_perron import f_tests
+from mcbreaks.methods.bootstrap.pvalues import bootstrap_critical_value, bootstrap_pvalue
+from mcbreaks.methods.regression.batch import Batch, along_time
+from mcbreaks.sample import Seeds
 
 Scheme = Literal["parametric", "residual", "wild"]
 SCHEMES = get_args(Scheme)
@@ -89,14 +89,14 @@ class Resampler(NamedTuple):
 
 
 def draw_supf(
-    batch: Batch, variants: Sequence[core.Variant], resampler: Resampler, seeds: Seeds
+    batch: Batch, variants: Sequence[f_tests.Variant], resampler: Resampler, seeds: Seeds
 ) -> list[np.ndarray]:
     """Draw supF by [series, k - 1, draw] under no break, for each variant on the same samples."""
 
     def compute(drawn: Batch) -> np.ndarray:
-        return np.hstack(core.supf_of_variants(drawn, variants))
+        return np.hstack(f_tests.supf_of_variants(drawn, variants))
 
-    none = core.null_dates(batch, variants[0], 0)
+    none = f_tests.null_dates(batch, variants[0], 0)
     draws = resampler.statistics(batch, none, seeds("bootstrap 0"), compute)
     return np.split(
         draws, np.cumsum([variant.max_breaks for variant in variants[:-1]], dtype=int), axis=1
@@ -104,13 +104,13 @@ def draw_supf(
 
 
 def draw_split(
-    batch: Batch, variant: core.Variant, dates: np.ndarray, resampler: Resampler, seeds: Seeds
+    batch: Batch, variant: f_tests.Variant, dates: np.ndarray, resampler: Resampler, seeds: Seeds
 ) -> np.ndarray:
     """Draw supF(l+1|l) by [series, draw] under l breaks, which each draw dates afresh."""
 
     def compute(drawn: Batch) -> np.ndarray:
-        own = core.null_dates(drawn, variant, dates.shape[1])
-        split = core.split(drawn, variant.switches, variant.min_size, own)
+        own = f_tests.null_dates(drawn, variant, dates.shape[1])
+        split = f_tests.split(drawn, variant.switches, variant.min_size, own)
         return np.where(split.testable, split.statistic, 0)  # such a draw shows no further break
 
     return resampler.statistics(batch, dates, seeds(f"bootstrap {dates.shape[1]}"), compute)

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcbreaks.kernels.covariance import Switches
+from mcbreaks.kernels.regression.covariance import Switches
 from mcbreaks.methods.bai_perron.intervals import date_intervals
-from mcbreaks.methods.inputs import Regression, fraction, whole
-from mcbreaks.methods.regime_fit import RegimeFit, fit_regimes
-from mcbreaks.methods.results import UNDECIDED, Result, Test, columns, figure, tests_table
+from mcbreaks.methods.regression.inputs import Regression, fraction, whole
+from mcbreaks.methods.regression.regime_fit import RegimeFit, fit_regimes
+from mcbreaks.methods.regression.result import UNDECIDED, Result, Test, columns, figure, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

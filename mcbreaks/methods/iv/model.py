@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mcbreaks._sample import MAX_LAG, split_lag
 from mcbreaks.errors import InputError, unknown
-from mcbreaks.methods import inputs
-from mcbreaks.methods.batch import Batch
-from mcbreaks.methods.inputs import Columns, Intercept, Timeline
-from mcbreaks.methods.iv.core import Equations
+from mcbreaks.methods.iv.wild_tests import Equations
+from mcbreaks.methods.regression import inputs
+from mcbreaks.methods.regression.batch import Batch
+from mcbreaks.methods.regression.inputs import Columns, Intercept, Timeline
+from mcbreaks.sample import MAX_LAG, split_lag
 
 MAX_COLUMNS = 30  # regressors in a tested equation; the fourth moments grow with its fourth power
 LEAST_VARIATION = 1e-5  # of a regressor's own, in a regime; the normal equations square it

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcbreaks.methods.regime_fit import RegimeFit
-from mcbreaks.methods.results import Result, Test, tests_table
+from mcbreaks.methods.regression.regime_fit import RegimeFit
+from mcbreaks.methods.regression.result import Result, Test, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

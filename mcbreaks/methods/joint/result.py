@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mcbreaks.methods.drawing import draw_regimes
-from mcbreaks.methods.inputs import Regression
 from mcbreaks.methods.joint.problems import Name, Problem
-from mcbreaks.methods.results import UNDECIDED, Result, Test, columns, figure, probability
+from mcbreaks.methods.regression.drawing import draw_regimes
+from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.result import UNDECIDED, Result, Test, columns, figure, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.global_search import LIKELIHOOD, global_search
-from mcbreaks.kernels.likelihood import Fits, fit_at
-from mcbreaks.kernels.thorough_search import thorough_search
-from mcbreaks.methods.batch import Batch
+from mcbreaks.kernels.joint.likelihood import Fits, fit_at
+from mcbreaks.kernels.joint.thorough_search import thorough_search
+from mcbreaks.kernels.regression.global_search import LIKELIHOOD, global_search
+from mcbreaks.methods.regression.batch import Batch
 
 
 class Dates(NamedTuple):

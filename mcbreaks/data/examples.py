@@ -1,0 +1,28 @@
+"""The two series that ship as examples."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from mcbreaks.errors import InputError, unknown
+
+EXAMPLES = {path.stem: path for path in sorted(Path(__file__).with_name("series").glob("*.csv"))}
+
+
+def example(name: str) -> pd.Series:
+    """Return an example series.
+
+    Parameters
+    ----------
+    name
+        ``"real-interest"``: the US ex-post real interest rate, 1961Q1-1986Q3, of Garcia and
+        Perron (1996) and Bai and Perron (2003a), as in R's ``strucchange::RealInt``.
+        ``"nile"``: the Nile's annual flow at Aswan, 1871-1970, of Cobb (1978), as in R's
+        ``datasets::Nile``.
+    """
+    if name not in EXAMPLES:
+        raise InputError(unknown("example", name, EXAMPLES))
+    series = pd.read_csv(EXAMPLES[name], index_col=0).iloc[:, 0]
+    if series.index.name == "quarter":
+        series.index = pd.PeriodIndex(series.index, freq="Q")
+    return series

@@ -1,0 +1,1 @@
+"""Turning a spec or a function into a job, and running it."""

@@ -1,0 +1,214 @@
+"""The Eicker-White sup-Wald and the sup-F test of one break, with one draw in each lane.
+
+Boldea, Cornea-Madeira and Hall (2019), equations (7)-(11). Raw moments of trending data lose their
+accuracy, so the regressors are first made orthonormal and y becomes its null residual, which
+changes no statistic.
+"""
+
+import numpy as np
+
+from mcbreaks.kernels.iv.side_moments import (
+    Work,
+    add_fourth_moments,
+    add_rows,
+    cancels,
+    lay_out,
+    meat_from_moments,
+    meat_from_rows,
+    pair,
+    solve,
+    term_places,
+)
+from mcbreaks.kernels.iv.two_stage import orthonormalise_lanes
+from mcbreaks.kernels.jit import inline, kernel
+from mcbreaks.kernels.linalg import quadratic_form
+from mcbreaks.kernels.simd import (
+    BYTES,
+    LANES,
+    STRIP,
+    TILE,
+    Vec,
+    bits,
+    fma,
+    get,
+    largest,
+    load_strip,
+    maximum,
+    minimum,
+    put,
+    splat,
+    store_strip,
+    view,
+    where,
+)
+
+
+def sup_statistics(
+    draws: np.ndarray,
+    jobs: np.ndarray,
+    spans: np.ndarray,
+    sides: np.ndarray,
+    wald: bool,
+    ceilings: np.ndarray,
+) -> np.ndarray:
+    """Return the statistic by [span, draw], over dates with at least ``sides`` rows on each side.
+
+    ``draws`` is [job, group of draws, column, time, lane] with y last, and is overwritten. Where a
+    span's ceiling is positive, an upper bound that stays under it may stand for a Wald statistic.
+    """
+    groups, p = draws.shape[1], draws.shape[2] - 1
+    out = np.empty((len(jobs), groups, LANES))
+    _scan_all(draws, jobs, spans, sides, wald, ceilings, (0,) * p, term_places(p), out)
+    return out.reshape(len(jobs), groups * LANES)
+
+
+@kernel
+def _scan_all(
+    draws: np.ndarray,
+    jobs: np.ndarray,
+    spans: np.ndarray,
+    sides: np.ndarray,
+    wald: bool,
+    ceilings: np.ndarray,
+    shape: tuple[int, ...],
+    places: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    width, nobs = draws.shape[2:4]
+    scratch, closed = np.empty((3, width, LANES)), np.empty(nobs, np.bool_)
+    space = np.empty(lay_out(np.empty(0), shape, nobs, wald)[1] + LANES)
+    start = -np.int64(space.ctypes.data) % BYTES // 8
+    for n in range(len(jobs)):
+        for group in range(draws.shape[1]):
+            columns, first, stop = draws[jobs[n], group], spans[n, 0], spans[n, 1]
+            orthonormalise_lanes(columns, first, stop, scratch)
+            for lane in range(0, LANES, STRIP):
+                work, _ = lay_out(space[start:], shape, nobs, wald)
+                strip = view(columns[0, 0, lane:], columns.shape)
+                most = _scan(strip, first, stop, sides[n], wald, ceilings[n], places, closed, work)
+                store_strip(out, (n, group, lane), most)
+            best = get(out, (n, group))
+            if not wald:
+                best = _f_statistic(best, columns, first, stop)
+            put(out, (n, group), where(best >= 0.0, best, np.nan))
+
+
+@inline
+def _scan(
+    columns: np.ndarray,
+    first: int,
+    stop: int,
+    side: int,
+    wald: bool,
+    ceiling: float,
+    places: np.ndarray,
+    closed: np.ndarray,
+    work: Work,
+) -> Vec:
+    """Return the largest Wald statistic, or explained sum of squares, in the first strip of lanes.
+
+    Each date's shorter side is fitted, and then its longer one unless a bound has closed its tile.
+    The three legs go forwards to the middle, backwards over all dates, and on from the middle.
+    """
+    dates = stop - first - 2 * side + 1
+    tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
+    for tile in range(tiles):
+        closed[tile] = False
+    for leg in range(3):
+        forward = 1 - leg % 2
+        middle = (tiles + 1 - forward) // 2
+        steps = tiles if leg else middle
+        while steps > middle and closed[steps - 1 if forward else tiles - steps]:
+            steps -= 1
+        for n in range(len(work.sums)):
+            if leg == 1:
+                store_strip(work.saved, n, load_strip(work.sums, n))
+            if leg == 2:
+                store_strip(work.sums, n, load_strip(work.saved, n))
+            else:
+                store_strip(work.sums, n, 0.0)
+        for step in range(middle if leg == 2 else -margin, steps):
+            tile = step if forward else tiles - 1 - step
+            t = first + side + TILE * tile - forward
+            add_rows(columns, t, first, stop, forward, work)
+            if step >= 0 and not closed[tile]:
+                value = solve(work.second, work)
+                if wald:
+                    meat = work.meat[tile if step < middle else -1]
+                    inexact = cancels(work, value)
+                    meat_from_moments(work, places, forward, meat)
+                    if bits(inexact):
+                        meat_from_rows(columns, t, first, stop, forward, work, inexact, meat)
+                if step >= middle:
+                    value = _wald(work, tile) if wald else value + get(work.values, tile)
+                put(work.values, tile, value)
+                if wald and step < middle and ceiling > 0:
+                    closed[tile] = _bound(work, tile, dates - TILE * tile) < ceiling
+            if wald:
+                add_fourth_moments(work)
+    best = minimum(load_strip(work.values, 0), -np.inf)  # a strip of −∞
+    for date in range(dates):
+        best = maximum(load_strip(work.values, (date // TILE, date % TILE)), best)
+    return best
+
+
+@inline
+def _f_statistic(explained: Vec, columns: np.ndarray, first: int, stop: int) -> Vec:
+    p, ssr = len(columns) - 1, splat(0.0)
+    for t in range(first, stop):
+        ssr = fma(get(columns, (p, t)), get(columns, (p, t)), ssr)
+    return explained * ((stop - first - 2 * p) / p) / maximum(ssr - explained, 0.0)
+
+
+@inline
+def _bound(work: Work, tile: int, dates: int) -> float:
+    """Give a tile's first ``dates`` upper bounds for their Wald statistics, and return the largest.
+
+    Leaving out the longer side's covariance gives d'V₁⁻¹d = β₂'M₁⁻¹β₂, with 1 the shorter side.
+    """
+    p, longer, form = len(work.shape), work.weights, work.matrices[0]
+    for i in range(p):
+        for j in range(i, p + 1):
+            put(longer, pair(i, j, p), 1.0 * (i == j) - get(work.second, pair(i, j, p)))
+    solve(longer, work)
+    for i in range(p):
+        for j in range(i, p):
+            put(form, (i, j), get(work.meat, (tile, pair(i, j, p - 1))))
+    bound = quadratic_form(form, work.theta, p)
+    put(work.values, tile, where(bound >= 0.0, bound, np.inf))
+    for date in range(dates, TILE):
+        store_strip(work.values, (tile, date), 0.0)
+    return largest(get(work.values, tile))
+
+
+@inline
+def _wald(work: Work, tile: int) -> Vec:
+    """Return d'(V₁ + V₂)⁻¹d without inverting either side's moments.
+
+    Here Q₁ + Q₂ = I and the sides' Σ w y are s and −s, so it is s'(Q₂M₁Q₂ + Q₁M₂Q₁)⁻¹s. With
+    M₁ + M₂ = U + U' and H = Q₁U − M₁, the matrix is M₁ + HQ₁ + Q₁H'. Less of it cancels with 1
+    the shorter side.
+    """
+    p, shorter, longer, upper = len(work.shape), work.meat[tile], work.meat[-1], work.weights
+    form, moments, half = work.matrices[0], work.matrices[1], work.matrices[2]
+    for i in range(p):
+        put(work.theta, i, get(work.second, pair(i, p, p)))
+        for j in range(i, p):
+            n, entry = pair(i, j, p - 1), 1.0 * (i == j) - get(work.second, pair(i, j, p))
+            put(moments, (i, j), entry)
+            put(moments, (j, i), entry)
+            put(upper, n, (get(shorter, n) + get(longer, n)) * (1.0 if j > i else 0.5))
+    for i in range(p):
+        for j in range(p):
+            entry = 0.0 - get(shorter, pair(min(i, j), max(i, j), p - 1))
+            for k in range(j + 1):
+                entry = fma(get(moments, (i, k)), get(upper, pair(k, j, p - 1)), entry)
+            put(half, (i, j), entry)
+    for i in range(p):
+        for j in range(i, p):
+            entry = get(shorter, pair(i, j, p - 1))
+            for k in range(p):
+                entry = fma(get(half, (i, k)), get(moments, (j, k)), entry)
+                entry = fma(get(half, (j, k)), get(moments, (i, k)), entry)
+            put(form, (i, j), entry)
+    return quadratic_form(form, work.theta, p)

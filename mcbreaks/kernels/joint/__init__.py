@@ -1,0 +1,1 @@
+"""The Gaussian likelihood with breaks in the coefficients and the variance."""

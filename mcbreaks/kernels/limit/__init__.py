@@ -1,0 +1,1 @@
+"""The null law of supF(k), on Gaussian random walks."""

@@ -1,0 +1,1 @@
+"""Least squares with breaks: searches, fits and covariances."""

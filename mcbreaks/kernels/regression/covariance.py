@@ -1,0 +1,237 @@
+"""Covariances of regime coefficients, and Wald forms: Bai and Perron (2003a), Section 4.
+
+Data, jobs and the order of coefficients are those of `regimes`, after `standardise`. Variances
+have no correction for degrees of freedom.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbreaks.kernels.jit import kernel, leaf, routine
+from mcbreaks.kernels.linalg import (
+    back_substitute,
+    copy,
+    dot,
+    inverse,
+    invert_upper,
+    multiply,
+    orthonormalise,
+    quadratic_form,
+    sandwich,
+    transpose,
+)
+from mcbreaks.kernels.regression.hac import NO_PREWHITENING, long_run_covariance
+from mcbreaks.kernels.regression.regimes import fixed_last, partitioned
+
+
+class Switches(NamedTuple):
+    """What the covariance allows for."""
+
+    hac: bool
+    prewhitening: int
+    hetero_errors: bool
+    hetero_regressors: bool
+
+
+PLAIN = Switches(False, NO_PREWHITENING, False, True)
+
+
+@kernel
+def estimates(
+    data: np.ndarray,
+    units: np.ndarray,
+    q: int,
+    series: np.ndarray,
+    edges: np.ndarray,
+    switches: Switches,
+    for_tests: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each job's coefficients and their covariance, which is NaN where it is undefined.
+
+    ``for_tests`` projects the fixed regressors out first, and leaves their covariance zero.
+    """
+    fixed = data.shape[1] - q - 1
+    size = (edges.shape[1] - 1) * q + fixed
+    coefficients, covariance = np.empty((len(edges), size)), np.zeros((len(edges), size, size))
+    residuals, scratch = np.empty(data.shape[2]), np.empty((q + 1) * data.shape[2])
+    upper, root = np.empty((q + 1, q + 1)), np.empty((q, q))
+    for n in range(len(edges)):
+        columns, back, out = data[series[n]], units[series[n]], covariance[n]
+        if fixed > 0:
+            _partial(columns, back, q, edges[n], switches, for_tests, coefficients[n], out)
+            continue
+        _fit_regimes(columns, edges[n], scratch, upper, root, residuals, coefficients[n], out)
+        if switches.hac:
+            _pure_hac(columns, back, edges[n], residuals, switches, out)
+        else:
+            _pure_white(columns, edges[n], residuals, switches, out)
+    return coefficients, covariance
+
+
+@leaf
+def _fit_regimes(
+    columns: np.ndarray,
+    edges: np.ndarray,
+    scratch: np.ndarray,
+    upper: np.ndarray,
+    root: np.ndarray,
+    residuals: np.ndarray,
+    coefficients: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fit each regime alone, and put (Z_j' Z_j)⁻¹ in its block of ``out``."""
+    q = len(columns) - 1
+    for regime in range(len(edges) - 1):
+        first, stop, at = edges[regime], edges[regime + 1], regime * q
+        part = scratch[: (q + 1) * (stop - first)].reshape(q + 1, stop - first)
+        for j in range(q + 1):
+            copy(part[j], columns[j, first:])
+        orthonormalise(part, q, upper)
+        back_substitute(upper, q, coefficients[at : at + q])
+        copy(residuals[first:stop], part[q])
+        invert_upper(upper, 0, root)
+        for j in range(q):
+            for k in range(q):
+                out[at + j, at + k] = dot(root[j], root[k])
+
+
+@leaf
+def _variance(residuals: np.ndarray, edges: np.ndarray, regime: int, own: bool) -> float:
+    part = residuals[edges[regime] : edges[regime + 1]] if own else residuals[edges[0] : edges[-1]]
+    return dot(part, part) / len(part)
+
+
+@routine
+def _pure_white(
+    columns: np.ndarray,
+    edges: np.ndarray,
+    residuals: np.ndarray,
+    switches: Switches,
+    out: np.ndarray,
+) -> None:
+    q, start, stop = len(columns) - 1, edges[0], edges[-1]
+    pooled = np.zeros((q, q))  # (Z'Z / T)⁻¹
+    if not switches.hetero_regressors:
+        for j in range(q):
+            for k in range(q):
+                pooled[j, k] = dot(columns[j, start:stop], columns[k, start:stop]) / (stop - start)
+        pooled = inverse(pooled)
+    for regime in range(len(edges) - 1):
+        if regime == 0 or switches.hetero_errors:
+            variance = _variance(residuals, edges, regime, switches.hetero_errors)
+        at, length = regime * q, edges[regime + 1] - edges[regime]
+        for j in range(q):
+            for k in range(q):
+                own = out[at + j, at + k]
+                shared = not switches.hetero_regressors and not np.isnan(own)
+                out[at + j, at + k] = variance * (pooled[j, k] / length if shared else own)
+
+
+@routine
+def _pure_hac(
+    columns: np.ndarray,
+    units: np.ndarray,
+    edges: np.ndarray,
+    residuals: np.ndarray,
+    switches: Switches,
+    out: np.ndarray,
+) -> None:
+    q = len(columns) - 1
+    back = transpose(_block(units, 0, q))
+    for regime in range(len(edges) - 1):
+        first, stop, at = edges[regime], edges[regime + 1], regime * q
+        if regime == 0 or switches.hetero_errors:
+            rows = (first, stop) if switches.hetero_errors else (edges[0], edges[-1])
+            scores = _scores(columns[:q], residuals, rows[0], rows[1])
+            meat = long_run_covariance(scores, back, switches.prewhitening)
+        block = sandwich(_block(out, at, q), meat)
+        for j in range(q):
+            for k in range(q):
+                out[at + j, at + k] = (stop - first) * block[j, k]
+
+
+@routine
+def _partial(
+    data: np.ndarray,
+    units: np.ndarray,
+    q: int,
+    edges: np.ndarray,
+    switches: Switches,
+    for_tests: bool,
+    coefficients: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Make the sandwich in the orthonormal basis of W = QR, where it is well conditioned."""
+    size, fixed, start = len(out), len(data) - q - 1, edges[0]
+    columns = partitioned(data, q, edges)
+    pooled, pivots = np.empty((q + fixed, edges[-1] - start)), np.empty((q + fixed, q + fixed))
+    for j in range(q + fixed):
+        copy(pooled[j], data[j, start:])
+    orthonormalise(pooled, q + fixed, pivots)
+    for j in range(fixed):
+        if pivots[q + j, q + j] == 0:  # such as a dummy that is constant on these rows
+            columns[j].fill(0)
+    upper = np.empty((size + 1, size + 1))
+    solution = np.empty(size)
+    orthonormalise(columns, size, upper)
+    back_substitute(upper, size, solution)
+    fixed_last(solution, fixed, coefficients)
+    skip = fixed if for_tests else 0
+    basis, residuals, kept = columns[skip:size], columns[size], size - skip
+    bread, meat = np.empty((kept, kept)), np.zeros((kept, kept))
+    invert_upper(upper, skip, bread)
+    if switches.hac:
+        scale = np.zeros((size, size))  # the user's W is the standardised one times this
+        for j in range(fixed):
+            scale[j, j] = units[q + j, q + j]
+        for j in range(size - fixed):
+            for k in range(q):
+                scale[fixed + j, fixed + j - j % q + k] = units[j % q, k]
+        back = transpose(multiply(_block(upper, skip, kept), _block(scale, skip, kept)))
+        scores = _scores(basis, residuals, 0, len(residuals))
+        meat, weight = long_run_covariance(scores, back, switches.prewhitening), len(residuals)
+    else:
+        weight, local = 1, edges - start
+        for regime in range(len(edges) - 1):
+            first, stop = local[regime], local[regime + 1]
+            variance = _variance(residuals, local, regime, switches.hetero_errors)
+            for j in range(kept):
+                for k in range(kept):
+                    meat[j, k] += variance * dot(basis[j, first:stop], basis[k, first:stop])
+    result = sandwich(bread, meat)
+    for j in range(kept):
+        for k in range(kept):
+            out[j + skip - fixed, k + skip - fixed] = weight * result[j, k]
+
+
+@routine
+def _block(matrix: np.ndarray, first: int, size: int) -> np.ndarray:
+    out = np.empty((size, size))
+    for j in range(size):
+        copy(out[j], matrix[first + j, first:])
+    return out
+
+
+@routine
+def _scores(regressors: np.ndarray, residuals: np.ndarray, first: int, stop: int) -> np.ndarray:
+    out = np.empty((len(regressors), stop - first))
+    for j in range(len(regressors)):
+        for t in range(first, stop):
+            out[j, t - first] = regressors[j, t] * residuals[t]
+    return out
+
+
+@kernel
+def wald_forms(coefficients: np.ndarray, covariance: np.ndarray, q: int, breaks: int) -> np.ndarray:
+    """Return (Rδ)' (R V R')⁻¹ (Rδ) for each job, where R differences adjacent regimes."""
+    size, out = breaks * q, np.empty(len(coefficients))
+    shifts, variance = np.empty(size), np.empty((size, size))
+    for n in range(len(out)):
+        delta, v = coefficients[n], covariance[n]
+        for j in range(size):
+            shifts[j] = delta[j + q] - delta[j]
+            for k in range(j, size):
+                variance[j, k] = v[j + q, k + q] - v[j, k + q] - v[j + q, k] + v[j, k]
+        out[n] = quadratic_form(variance, shifts, size)
+    return out

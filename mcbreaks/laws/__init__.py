@@ -1,0 +1,1 @@
+"""P-values for any design: look up, else simulate."""

@@ -1,0 +1,1 @@
+"""Every bootstrap scheme and p-value rule, for any statistic."""

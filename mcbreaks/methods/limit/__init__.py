@@ -1,0 +1,1 @@
+"""Null laws that need no data, as kinds of method."""

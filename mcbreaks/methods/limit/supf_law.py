@@ -1,0 +1,80 @@
+"""The null law of supF(k) on a grid of dates, as a statistic that specs can simulate."""
+
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcbreaks.kernels.limit.supf import draw_bridge, supf_on_grid
+from mcbreaks.kernels.random import open_streams
+from mcbreaks.methods.kind import Evaluate, Statistic, group_by
+from mcbreaks.sample import Sample, Seeds
+from responsesurfaces.design import min_size
+
+MAX_NOBS = 20_000
+MAX_Q = 500
+MAX_BREAKS = 100
+
+
+class SupFLaw(Statistic):
+    """supF(k) of a q-dimensional random walk: Hall and Sakkas (2011), Lemma 1(i), times q.
+
+    The walk takes ``steps`` steps (``nobs`` by default) and is read at ``nobs`` equally spaced
+    dates. Cells with the same ``steps`` share one walk.
+    """
+
+    needs_dgp: ClassVar = False
+
+    nobs: int = Field(ge=2, le=MAX_NOBS)
+    q: int = Field(ge=1, le=MAX_Q)
+    trim: float = Field(gt=0, le=0.5)
+    breaks: int = Field(ge=1, le=MAX_BREAKS)
+    steps: int | None = Field(None, ge=2, le=MAX_NOBS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.steps and self.steps % self.nobs:
+            raise ValueError(f"nobs = {self.nobs} must divide steps = {self.steps}")
+        if self.min_size < 1:
+            raise ValueError(f"trim = {self.trim} of {self.nobs} dates is less than one; raise it")
+        return self
+
+    @property
+    def min_size(self) -> int:
+        """The least number of dates in a segment."""
+        return min_size(self.trim, self.nobs)
+
+    def outputs(self) -> dict[str, str]:
+        return {"supf": "float32"}
+
+    def applies(self, nobs: int) -> bool:
+        return (self.breaks + 1) * self.min_size <= self.nobs
+
+    def batch(self) -> Hashable:
+        return self.steps or self.nobs
+
+    @classmethod
+    def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
+        grids = []
+        for rows in group_by(cells, lambda cell: cell.nobs):
+            q, size, breaks = np.array(
+                [(cells[n].q, cells[n].min_size, cells[n].breaks) for n in rows]
+            ).T
+            qs, by_q = np.unique(q, return_inverse=True)
+            sizes, by_size = np.unique(size, return_inverse=True)
+            design = (cells[rows[0]].nobs, qs, sizes, int(breaks.max()))
+            grids.append((design, np.array(rows), (by_q, by_size, breaks - 1)))
+        shape = max(cell.q for cell in cells), (cells[0].steps or cells[0].nobs) + 1
+
+        def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
+            streams, bridge = open_streams(seeds("walk")), np.empty(shape, np.float32)
+            searches = [(supf_on_grid(*design), rows, index) for design, rows, index in grids]
+            supf = np.empty((len(streams.seeds), len(cells)), np.float32)
+            for replication, found in enumerate(supf):
+                draw_bridge(streams, replication, bridge)
+                for search, rows, index in searches:
+                    found[rows] = search(bridge)[index]
+            return {"supf": supf.T}
+
+        return evaluate

@@ -1,0 +1,1 @@
+"""What the families of tests share: the batch, input checks, fits, covariances and results."""

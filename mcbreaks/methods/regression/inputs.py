@@ -1,0 +1,257 @@
+"""Checking a user's data, before any kernel sees it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from mcbreaks.errors import InputError, unknown
+from mcbreaks.methods.regression.batch import Batch
+from mcbreaks.sample import MAX_LAG
+from responsesurfaces import design
+
+MAX_NOBS = 200_000
+MAX_REGRESSORS = 200
+MAX_BREAKS = 100
+LARGEST = 1e30  # HAC bandwidths take eighth powers
+Intercept = Literal["breaking", "fixed"] | None
+Columns = list[tuple[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The labels of the user's rows, of which the first ``lost`` only supply lags."""
+
+    index: pd.Index
+    lost: int = 0
+
+    def label(self, row: int) -> str:
+        """Name a row of the user's data, counted from 1; a date interval can leave the sample."""
+        if not 1 <= row <= len(self.index):
+            return "before the sample" if row < 1 else "after the sample"
+        value = self.index[row - 1]
+        midnight = isinstance(value, pd.Timestamp) and value == value.normalize()
+        return str(value.date() if midnight else value)
+
+    def dates(self, breaks: Any) -> list[int]:
+        """Turn breaks among the rows used into breaks of the user's series."""
+        return [int(date) + self.lost for date in breaks]
+
+    def regimes(self, dates: Sequence[int]) -> list[tuple[str, str]]:
+        """Return each regime's first and last label."""
+        edges = [self.lost, *dates, len(self.index)]
+        return [(self.label(a + 1), self.label(b)) for a, b in itertools.pairwise(edges)]
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One checked regression."""
+
+    batch: Batch
+    name: str
+    regressors: list[str]  # the breaking ones, then the fixed ones
+    timeline: Timeline
+    lag_columns: list[int]  # where y(-1), y(-2), … are among the regressors
+
+    def describe(self) -> str:
+        """Say what was regressed on what, and over which rows."""
+        q, (first, last) = self.batch.q, self.timeline.regimes([])[0]
+        fixed = f"; fixed: {', '.join(self.regressors[q:])}" if self.batch.p else ""
+        return (
+            f"{self.name}, {first} to {last} (T = {self.batch.nobs}); "
+            f"breaking: {', '.join(self.regressors[:q])}{fixed}"
+        )
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """Check a whole number."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def fraction(name: str, value: Any, most: float = 1.0, *, closed: bool = False) -> float:
+    """Check a number above 0 and below ``most``, or up to it if ``closed``."""
+    if (
+        not isinstance(value, Real)
+        or not 0 < float(value) <= most
+        or (value == most and not closed)
+    ):
+        raise InputError(f"{name} must lie between 0 and {most:g}, not {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    """Check an option that takes one of a few values."""
+    if not isinstance(value, str | int | None) or value not in choices:
+        raise InputError(unknown(name, value, choices))
+
+
+def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
+    """Return the name, the values and the labels of the dependent variable."""
+    if np.size(y) == 0:
+        raise InputError("y is empty; give a series with one value for each date")
+    labelled = isinstance(y, pd.Series | pd.DataFrame)
+    index = y.index if labelled else pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
+    if len(index) > MAX_NOBS:
+        raise InputError(f"y has {len(index):,} rows, and the limit is {MAX_NOBS:,}; aggregate it")
+    _check_order(index)
+    columns = read_columns(y, "y", y, index)
+    if len(columns) != 1:
+        raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
+    return *columns[0], index
+
+
+def _check_order(index: pd.Index) -> None:
+    dated = index.inferred_type in ("datetime64", "datetime", "date", "period")
+    year_first = index.inferred_type == "string" and index.str.match(r"\d{4}").all()
+    backwards = index.is_monotonic_decreasing and not index.is_monotonic_increasing
+    if backwards and is_numeric(index):
+        raise InputError(
+            "the index of y decreases. If it holds dates, newest first, use sort_index(); if the "
+            "rows are oldest first already, use reset_index(drop=True)"
+        )
+    if backwards and (dated or year_first):
+        raise InputError("the index of y runs newest first; put it in order with sort_index()")
+    if dated and not (index.is_monotonic_increasing and index.is_unique):
+        raise InputError(
+            "the dates of y repeat or are out of order; sort them, and keep one of each"
+        )
+
+
+def is_numeric(index: pd.Index) -> bool:
+    """Tell whether labels are plain numbers."""
+    return bool(pd.api.types.is_numeric_dtype(index))
+
+
+def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
+    """Return the named columns of regressors, which must have the rows of y."""
+    if table is None or np.shape(table) == (0,) or np.shape(table)[1:] == (0,):
+        return []
+    if isinstance(table, pd.Series):
+        table = table.to_frame(role if table.name is None else table.name)
+    if isinstance(table, pd.DataFrame):
+        if isinstance(y, pd.Series | pd.DataFrame) and not table.index.equals(index):
+            raise InputError(f"{role} and y have different indexes; align them first")
+        named = [(str(name), column) for name, column in table.items()]
+    else:
+        values = (
+            np.ma.filled(table.astype(float), np.nan)
+            if np.ma.isMaskedArray(table)
+            else np.asarray(table)
+        )
+        if values.ndim not in (1, 2):
+            raise InputError(
+                f"{role} must have one row for each date, not the shape {values.shape}"
+            )
+        values = values.reshape(len(values), -1).T
+        named = [(role + (str(n) if len(values) > 1 else ""), x) for n, x in enumerate(values, 1)]
+    if len(named[0][1]) != len(index):
+        raise InputError(
+            f"{role} has {len(named[0][1])} rows and y has {len(index)}; make them equal"
+        )
+    if len(named) > MAX_REGRESSORS:
+        raise InputError(f"{role} has {len(named)} columns, and the limit is {MAX_REGRESSORS}")
+    labelled = isinstance(y, pd.Series | pd.DataFrame)
+    return [(name, _numbers(name, x, index if labelled else None)) for name, x in named]
+
+
+def _numbers(name: str, column: Any, index: pd.Index | None) -> np.ndarray:
+    try:
+        if column.dtype.kind in "cmM":
+            raise TypeError
+        values = pd.Series(column).to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers, not {column.dtype}; convert it") from None
+    if len(rows := np.flatnonzero(~np.isfinite(values))):
+        places = [str(n) if index is None else f"{n} ({index[n]})" for n in rows[:10]]
+        raise InputError(
+            f"{name} is missing or infinite in rows {', '.join(places)}"
+            f"{f' and {len(rows) - 10} more' if len(rows) > 10 else ''}, counting from 0; "
+            "fill them or cut the sample, as dropping rows would shift the dates"
+        )
+    if (size := abs(values).max()) > LARGEST or 0 < size < 1 / LARGEST:
+        raise InputError(f"{name} is of the order {size:.0e}; rescale it to within 1e±30")
+    return values
+
+
+def lags_of(name: str, values: np.ndarray, lags: int) -> Columns:
+    """Return lags 1 to ``lags``; the first rows are meaningless, and must be dropped."""
+    return [(f"{name}(-{lag})", np.roll(values, lag)) for lag in range(1, lags + 1)]
+
+
+def regression(
+    y: Any, breaking: Any, fixed: Any, intercept: Intercept, lags: int = 0, fixed_lags: bool = False
+) -> Regression:
+    """Check and assemble a regression, adding the intercept and the lags of y."""
+    choice("intercept", intercept, ("breaking", "fixed", None))
+    name, values, index = read_series(y)
+    lags = whole("lags", lags, 0, MAX_LAG)
+    own = lags_of(name, values, lags)
+    constant = [("const", np.ones(len(values)))]
+    z = constant * (intercept == "breaking") + read_columns(breaking, "breaking", y, index)
+    x = constant * (intercept == "fixed") + read_columns(fixed, "fixed", y, index)
+    first_lag = len(z) + len(x) * fixed_lags
+    (x if fixed_lags else z).extend(own)
+    if not z:
+        raise InputError("nothing can break; give breaking regressors, or a breaking intercept")
+    check_rank(z + x, lags)
+    batch = Batch.of([column[lags:] for _, column in (*z, *x, (name, values))], len(z))
+    names = [name for name, _ in z + x]
+    return Regression(
+        batch, name, names, Timeline(index, lags), [first_lag + n for n in range(lags)]
+    )
+
+
+def check_rank(columns: Columns, lost: int) -> None:
+    """Refuse regressors that are collinear over the whole sample, naming the first."""
+    if (nobs := len(columns[0][1]) - lost) <= len(columns):
+        raise InputError(
+            f"T = {max(nobs, 0)} is too few rows for {len(columns)} regressors; add data"
+        )
+    together = Batch.of([*(column[lost:] for _, column in columns), np.zeros(nobs)], len(columns))
+    for n, (name, column) in enumerate(columns):
+        if not together.units[0, n, n] > 1e-11 * np.linalg.norm(column[lost:]):
+            before = ", ".join(name for name, _ in columns[:n])
+            hint = " (the intercept is added for you)" if "const" in before else ""
+            cause = f"is collinear with {before}{hint}" if column[lost:].any() else "is all zeros"
+            raise InputError(f"the regressor {name} {cause}; drop it")
+
+
+def regime_size(trim: float, nobs: int, q: int, min_size: int | None = None) -> int:
+    """Return h = floor(εT), or the one given, if a regime that long can be fitted."""
+    if min_size is None:
+        size = design.min_size(fraction("trim", trim, 0.5, closed=True), nobs)
+    else:
+        size = whole("min_size", min_size, 1, MAX_NOBS)
+    if 2 * max(size, q + 1) > nobs:
+        raise InputError(
+            f"T = {nobs} is too few rows for two regimes of h = {max(size, q + 1)}; "
+            "add data, or ask for shorter regimes or fewer breaking regressors"
+        )
+    if size <= q:
+        raise InputError(
+            f"regimes of h = {size} rows cannot fit q = {q} breaking coefficients; with T = {nobs} "
+            f"the smallest trim that works is {math.ceil(1000 * (q + 1) / nobs - 1e-9) / 1000}"
+        )
+    return size
+
+
+def number_of_breaks(name: str, asked: int | None, nobs: int, size: int, usual: int) -> int:
+    """Return the number of breaks asked for, or the usual one as far as it fits."""
+    most = nobs // size - 1
+    if asked is not None and whole(name, asked, 0, MAX_BREAKS) > most:
+        raise InputError(
+            f"{asked} breaks do not fit into T = {nobs} with regimes of at least h = {size}; "
+            f"the largest feasible number is {most}. Lower {name} or trim"
+        )
+    return min(usual, most) if asked is None else int(asked)

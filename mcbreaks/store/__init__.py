@@ -1,0 +1,1 @@
+"""The format on disk: layout, ledger, checks, merging and migration."""

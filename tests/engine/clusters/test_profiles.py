@@ -1,0 +1,59 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcbreaks as mb
+from mcbreaks.engine.jobqueue import job_script, load_profile
+from mcbreaks.store.audit import audit
+from mcbreaks.store.store import Store
+
+from helpers import ROOT
+
+SLURM = (ROOT / "cluster" / "slurm.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("kind", "directive"),
+    [("slurm", "#SBATCH -t 02:00:00"), ("pbs", "#PBS -l walltime=02:00:00"), ("htcondor", "Queue")],
+)
+def test_shipped_profiles_give_private_jobs_that_retire_in_time(kind, directive):
+    script = job_script(load_profile(ROOT / "cluster" / f"{kind}.toml"))
+    for part in (
+        directive,
+        "--tls-key",
+        "--no-dashboard",
+        "--lifetime 6600s --lifetime-stagger 300s",
+    ):
+        assert part in script
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("jobs =", "job =", "did you mean 'jobs'"),
+        ('"8GB"', '"8"', "needs more than 8"),
+        ('"2h"', '"soon"', "write 2h"),
+        ('# queue = "compute"', 'queue = "a\\nrm x"', "queue"),
+        ("# [jobqueue]", "[jobqueue]\nnodes = 2", "jobqueue: .*nodes"),
+    ],
+)
+def test_bad_profiles(tmp_path, old, new, message):
+    (path := tmp_path / "profile.toml").write_text(SLURM.replace(old, new))
+    with pytest.raises(mb.InputError, match=message):
+        job_script(load_profile(path))
+
+
+@pytest.mark.slow
+def test_the_shard_scripts_of_pbs_and_htcondor_run_in_a_shell(tmp_path):
+    settings = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    settings |= {"PBS_O_WORKDIR": str(tmp_path), "PBS_ARRAY_INDEX": "1", "NCPUS": "1"}
+    settings |= {"SHARDS": "4", "SPEC": "strikholm-t1", "REPS": "40"}
+    for script in (["pbs-array.sh"], ["htcondor-shard.sh", "strikholm-t1", "0", "100", "1"]):
+        subprocess.run(
+            [ROOT / "cluster" / script[0], *script[1:]], cwd=tmp_path, env=settings, check=True
+        )
+    assert audit(Store(tmp_path / "strikholm-t1.1-of-4.zarr"), verify=True).finished == 10
+    assert audit(Store(tmp_path / "shard-0.zip"), verify=True).finished == 20

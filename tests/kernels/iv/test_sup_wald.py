@@ -1,0 +1,110 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcbreaks.kernels.iv.sup_wald import sup_statistics
+from mcbreaks.kernels.simd import LANES
+
+from twins import two_stage as twin
+
+P = 4
+
+
+def scan(draws, span, side, wald=True, ceiling=0.0):
+    """Scan draws by [column, time, lane]."""
+    options = np.array([0]), np.array([span]), np.array([side]), wald, np.array([ceiling])
+    return sup_statistics(draws[None, None].copy(), *options)[0]
+
+
+def refit(draws, span, side, statistic=twin.wald):
+    return np.array(
+        [
+            max(statistic(a[-1], a[:-1].T, [t]) for t in range(side, a.shape[1] - side + 1))
+            for a in np.moveaxis(draws[:, slice(*span)], 2, 0)
+        ]
+    )
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    first=st.integers(0, 5),
+    side=st.integers(P + 1, 13),
+    dates=st.integers(1, 22),
+    after=st.integers(0, 5),
+)
+def test_every_date_of_a_span_counts_and_no_other_row(seed, first, side, dates, after):
+    span = (first, first + 2 * side + dates - 1)
+    draws = np.full((P + 1, span[1] + after, LANES), np.nan)
+    inside = draws[:, slice(*span)]
+    inside[:] = np.random.default_rng(seed).standard_normal(inside.shape)
+    exact = refit(draws, span, side)
+    np.testing.assert_allclose(scan(draws, span, side), exact, rtol=1e-6)
+    np.testing.assert_allclose(scan(draws, span, side, False), refit(draws, span, side, twin.f))
+    for ceiling in (np.median(exact), 3 * exact.max(), np.inf):
+        bounded, reached = scan(draws, span, side, ceiling=ceiling), exact >= ceiling
+        np.testing.assert_allclose(bounded[reached], exact[reached], rtol=1e-6)
+        assert (bounded >= exact * (1 - 1e-6)).all()
+        assert ((bounded >= ceiling) == reached).all()
+
+
+@pytest.mark.parametrize("wald", [True, False])
+def test_a_span_with_no_date_has_no_statistic(wald):
+    draws = np.random.default_rng(1).standard_normal((1, 1, P + 1, 40, LANES))
+    spans, sides = np.array([(0, 29), (29, 40)]), np.array([6, 6])
+    values = sup_statistics(draws, np.zeros(2, int), spans, sides, wald, np.zeros(2))
+    assert (values[0] > 0).all() and np.isnan(values[1]).all()
+
+
+SIDES = pytest.mark.parametrize("rows", [slice(None, 9), slice(-9, None), slice(12, None)])
+
+
+@SIDES
+@pytest.mark.parametrize("gap", [1e-1, 1e-2, 1e-3])
+def test_a_side_that_is_nearly_collinear_keeps_its_accuracy(rows, gap):
+    draws = np.random.default_rng(1).standard_normal((P + 1, 40, LANES))
+    draws[-1, rows] += 30 * draws[0, rows]  # which puts the supremum at such a side
+    draws[0, rows] = draws[1, rows] + gap * draws[0, rows]
+    np.testing.assert_allclose(scan(draws, (0, 40), 9), refit(draws, (0, 40), 9), rtol=1e-6)
+
+
+@SIDES
+def test_a_break_that_dwarfs_the_errors_keeps_its_accuracy(rows):
+    draws = np.random.default_rng(1).standard_normal((P + 1, 40, LANES))
+    draws[-1, rows] += 1e6 * draws[0, rows]
+    np.testing.assert_allclose(scan(draws, (0, 40), 9), refit(draws, (0, 40), 9), rtol=1e-6)
+
+
+def test_a_nearly_collinear_draw_changes_no_bit_of_its_neighbours():
+    draws = np.random.default_rng(1).standard_normal((P + 1, 40, LANES))
+    draws[-1, :9] += 30 * draws[0, :9]
+    before = scan(draws, (0, 40), 9)
+    draws[0, :9, 0] = draws[1, :9, 0] + 1e-3 * draws[0, :9, 0]
+    np.testing.assert_array_equal(scan(draws, (0, 40), 9)[1:], before[1:])
+
+
+# LLVM lowers a strip of either width for this CPU, whichever CPU the kernel takes it to be.
+ON_ANOTHER_CPU = """
+import sys, zlib
+from mcbreaks.kernels import jit
+jit.cpu_features = lambda: sys.argv[1]
+import mcbreaks as mb
+from mcbreaks.kernels.simd import STRIP
+cube = mb.run("boldea-a2", reps=20, set={"nobs": [120], "case": ["A"], "form": ["wald", "f"]})
+print(STRIP, *(zlib.crc32(cube[name].values.copy()) for name in ("statistic", "pvalue")))
+"""
+
+
+@pytest.mark.slow
+def test_the_width_of_a_strip_changes_no_bit(tmp_path):
+    settings = os.environ | {"MCBREAKS_CACHE_DIR": str(tmp_path)}
+    wide, narrow = (
+        subprocess.check_output([sys.executable, "-c", ON_ANOTHER_CPU, cpu], env=settings).split()
+        for cpu in ("+avx512f", "+avx2")
+    )
+    assert (wide[0], narrow[0]) == (b"8", b"4")
+    assert wide[1:] == narrow[1:]
