@@ -12,7 +12,7 @@ PAPERS = read_toml(EXPERIMENTS / "reproduction.toml")
 
 
 def test_the_report_covers_every_published_table():
-    assert set(PAPERS) == set(shipped()) - {"supf-tables"}
+    assert set(PAPERS) == {name for name in shipped() if load_spec(name).published}
 
 
 @pytest.mark.slow
