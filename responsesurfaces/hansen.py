@@ -119,7 +119,7 @@ class _Problem:
         log_density = (
             special.xlogy(eta / 2 - 1, variate / 2) - variate / 2 - special.gammaln(eta / 2)
         )
-        slope = -np.exp(log_density) * (variate > 1e-12) * math.sqrt(eta / 2)
+        slope = np.where(variate > 1e-12, -np.exp(log_density) * math.sqrt(eta / 2), 0)
         nudged = parameters + 1e-6 * np.eye(len(parameters))[0]
         return np.column_stack(
             [(self._errors(nudged) - errors) / 1e-6, slope[:, None] * self.basis]
@@ -136,7 +136,9 @@ class _Problem:
             for _ in range(12):
                 trial = parameters + step
                 trial[0] = np.clip(trial[0], *self.skewness_range)
-                if (gain := loss - self.weights @ (new := self._errors(trial)) ** power) > 0:
+                new = self._errors(trial)
+                gain = loss - self.weights @ new**power
+                if gain > 0:
                     parameters, errors = trial, new
                     break
                 step /= 2

@@ -27,8 +27,12 @@ _OFFSET = 0.5332
 
 def law_name(design: Design) -> str:
     """Name the design's family of laws in the file of tables."""
-    detail = {"wdmax": f"@{design.weights_level:g}"}.get(design.test, "")
-    return f"{design.test}{design.breaks}{f',{design.variance_breaks}' * design.is_joint}{detail}"
+    name = f"{design.test}{design.breaks}"
+    if design.is_joint:
+        return f"{name},{design.variance_breaks}"
+    if design.test == "wdmax":
+        return f"{name}@{design.weights_level:g}"
+    return name
 
 
 def score_terms() -> np.ndarray:

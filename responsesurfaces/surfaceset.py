@@ -47,8 +47,9 @@ class SurfaceSet:
     about: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in filter(_PARAMETER.fullmatch, self.keys):
-            raise DesignError(f"{name} names a parameter of the surfaces; rename that axis")
+        taken = [name for name in self.keys if _PARAMETER.fullmatch(name)]
+        if taken:
+            raise DesignError(f"{taken[0]} names a parameter of the surfaces; rename that axis")
 
     def find(self, **design: Any) -> tuple[Any, ...]:
         """Return the key of a design; a name with only one value in the set may be left out."""
@@ -74,12 +75,23 @@ class SurfaceSet:
         return self.surfaces[self.find(**design)]
 
     def pvalue(self, test: str, statistic: ArrayLike, **design: Any) -> np.ndarray:
-        """Return p-values, as `responsesurfaces.pvalue` does, from this set's surface."""
-        return self.surface(test=test, **design).pvalue(statistic)
+        """Return p-values, as `responsesurfaces.pvalue` does, from this set's surface.
+
+        In a set that was fitted to one variable, ``test`` is that variable's name.
+        """
+        return self._of_test(test, design).pvalue(statistic)
 
     def critical_value(self, test: str, level: ArrayLike, **design: Any) -> np.ndarray:
         """Invert `pvalue`."""
-        return self.surface(test=test, **design).critical_value(check_level(level))
+        return self._of_test(test, design).critical_value(check_level(level))
+
+    def _of_test(self, test: str, design: dict[str, Any]) -> Surface:
+        if "test" in self.keys:
+            return self.surface(test=test, **design)
+        variable = self.about.get("variable", test)
+        if test != variable:
+            raise DesignError(f"the set was fitted to {variable!r}, not to {test!r}")
+        return self.surface(**design)
 
     def records(self) -> list[dict[str, Any]]:
         """Return a row for each surface, with None for what it lacks."""
@@ -150,7 +162,9 @@ def _cell(text: str, separator: str) -> Any:
     text = text.strip()
     if separator != "," and isinstance(_label(number := text.replace(",", ".")), int | float):
         return number
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text or None
+    if text.startswith("'") and _FORMULA.match(text):
+        return text[1:]
+    return text or None
 
 
 def _label(value: Any) -> Any:
@@ -161,7 +175,9 @@ def _label(value: Any) -> Any:
         number = round(float(value), 12)
     except (TypeError, ValueError):
         return value
-    return value if not math.isfinite(number) else int(number) if number.is_integer() else number
+    if not math.isfinite(number):
+        return value
+    return int(number) if number.is_integer() else number
 
 
 def _from_records(rows: list[dict[str, Any]], about: dict[str, Any]) -> SurfaceSet:

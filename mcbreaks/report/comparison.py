@@ -87,10 +87,11 @@ def agreement(comparison: pd.DataFrame) -> str:
     """Count the usable cells within three standard errors."""
     cells = usable(comparison)
     near, others = int(agrees(cells).sum()), len(comparison) - len(cells)
-    return (
-        f"{near:,} of {len(cells):,} cells ({near / max(len(cells), 1):.1%}) are within 3 standard "
-        f"errors{f'; {others:,} suspect or lost ones are not counted' if others else ''}."
-    )
+    share = near / max(len(cells), 1)
+    sentence = f"{near:,} of {len(cells):,} cells ({share:.1%}) are within 3 standard errors"
+    if others:
+        sentence += f"; {others:,} suspect or lost ones are not counted"
+    return f"{sentence}."
 
 
 def render_comparison(comparison: pd.DataFrame, notes: list[str], format: Format) -> str:

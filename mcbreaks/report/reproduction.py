@@ -57,14 +57,13 @@ def write_report(stores: dict[str, Path], folder: Path) -> Path:
             sections += [f"### {markdown(cube.spec['title'] or name)}\n"]
             if found.failures:
                 sections += [f"{found.failures:,} draws were undefined, and are left out.\n"]
-            sections += [_differences(usable[~near])] if not near.all() else []
-    parts = [
-        _INTRODUCTION,
-        "\n".join(overview) + "\n",
-        *["## Differences\n"] * bool(sections),
-        *sections,
-    ]
-    (page := folder / "README.md").write_text("\n".join(parts), encoding="utf-8")
+            if not near.all():
+                sections += [_differences(usable[~near])]
+    parts = [_INTRODUCTION, "\n".join(overview) + "\n"]
+    if sections:
+        parts += ["## Differences\n", *sections]
+    page = folder / "README.md"
+    page.write_text("\n".join(parts), encoding="utf-8")
     return page
 
 
@@ -80,7 +79,7 @@ def _differences(cells: pd.DataFrame) -> str:
         ]
         grid = Grid([[*keys, *figures.columns[-4:]]], body, len(keys)).render("markdown")
         cause = markdown(note) if note else "No known cause"
-        count = f"{len(rows)} cell{'s' * (len(rows) > 1)}"
+        count = "1 cell" if len(rows) == 1 else f"{len(rows)} cells"
         parts.append(
             f"{cause[0].upper()}{cause[1:]}.\n\n<details><summary>{count}</summary>\n\n{grid}\n</details>\n"
         )

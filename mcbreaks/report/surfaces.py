@@ -43,12 +43,10 @@ def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Pa
     source = "From {spec}: {reps:,} replications, seed {seed}.".format(**fitted.about)
     frames = {"critical-values": _critical_values(laws), "fit-errors": _fit_errors(fitted, laws)}
     grids = {"surfaces": list(_parameter_tables(fitted)), "fit-errors": [_errors_table(frames)]}
-    if (
-        "supf" in cube.variables
-        and "test" in fitted.keys
-        and len(accuracy := _accuracy(fitted, laws))
-    ):
-        frames["accuracy"], grids["accuracy"] = accuracy, [_accuracy_table(accuracy)]
+    if "supf" in cube.variables and "test" in fitted.keys:
+        accuracy = _accuracy(fitted, laws)
+        if len(accuracy):
+            frames["accuracy"], grids["accuracy"] = accuracy, [_accuracy_table(accuracy)]
     for name, frame in frames.items():
         (folder / f"{name}.csv").write_text(frame_csv(frame), encoding="utf-8")
     for name, tables in grids.items():
@@ -62,7 +60,8 @@ def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Pa
 def export_tables(cube: Cube, folder: Path) -> Path:
     """Fit the look-up tables of responsesurfaces."""
     folder.mkdir(parents=True, exist_ok=True)
-    fit_tables(_grids(cube), cube.about(), file := folder / "tables.npz")
+    file = folder / "tables.npz"
+    fit_tables(_grids(cube), cube.about(), file)
     return file
 
 
