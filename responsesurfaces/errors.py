@@ -11,3 +11,11 @@ class OutOfRangeError(DesignError):
 
 class FaultySurfaceWarning(UserWarning):
     """A printed surface is known to be wrong."""
+
+
+class ExtrapolationWarning(UserWarning):
+    """A p-value or a critical value lies beyond what was simulated."""
+
+
+class TailFitWarning(UserWarning):
+    """A Hansen surface is far from the simulated law in the tail."""

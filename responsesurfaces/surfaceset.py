@@ -132,10 +132,7 @@ def load(path: str | os.PathLike[str]) -> SurfaceSet:
     """Read a set of surfaces from CSV or JSON, or from the folder that ``mcbreaks fit`` wrote."""
     file = Path(path) / "surfaces.json" if Path(path).is_dir() else Path(path)
     try:
-        if file.stat().st_size > MAX_FILE_BYTES:
-            raise ValueError(f"it is over {MAX_FILE_BYTES:,} bytes")
-        raw = file.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = read_text(file)
         if text.lstrip().startswith("{"):
             content = json.loads(text)
             return _from_records(content["surfaces"], content.get("about", {}))
@@ -151,6 +148,14 @@ def load(path: str | os.PathLike[str]) -> SurfaceSet:
         raise DesignError(
             f"cannot read surfaces from {file}: {cause}; give a file that `mcbreaks fit` wrote"
         ) from None
+
+
+def read_text(file: Path) -> str:
+    """Read a file as editors and spreadsheets save it."""
+    if file.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"it is over {MAX_FILE_BYTES:,} bytes")
+    raw = file.read_bytes()
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
 
 
 def _column(name: str) -> str:

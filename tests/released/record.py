@@ -24,6 +24,7 @@ def command(*words):
 
 def spec_keys():
     from mcbreaks._study import STATISTICS
+
     from mcbreaks.dgp.system import System
     from mcbreaks.engine.jobqueue import Profile
     from mcbreaks.report.comparison import Published

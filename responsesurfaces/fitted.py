@@ -1,0 +1,285 @@
+"""The null law of any statistic, as a response surface in the sample size and other axes.
+
+Each quantile is a polynomial in T^(−rate), as in MacKinnon (1996), so its intercept is the limit.
+For a discrete law the polynomials give the distribution function at each of its values.
+"""
+
+import html
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from responsesurfaces.axes import Axis
+from responsesurfaces.broadcast import by_design
+from responsesurfaces.curves import Continuous, Discrete
+from responsesurfaces.design import check_level
+from responsesurfaces.errors import DesignError, ExtrapolationWarning, OutOfRangeError
+
+TAILS = ("upper", "lower", "both")
+_SHOWN_DESIGNS = 8
+
+
+class Cell(NamedTuple):
+    """The surface at one combination of the axes' labels."""
+
+    rate: float
+    smallest: float  # the least T that was fitted; the polynomial is in (smallest / T)^rate
+    coefficients: np.ndarray  # [term, knot]
+    shapes: tuple[float, float]  # of the tails
+    factors: np.ndarray  # [error knot, term, term]: R, where R'R is the coefficients' covariance
+
+    def terms(self, nobs: float) -> np.ndarray:
+        """Return the powers of the sample size."""
+        return (self.smallest / nobs) ** (self.rate * np.arange(len(self.coefficients)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FittedLaw:
+    """Critical values and p-values of a statistic, at any sample size and in the limit.
+
+    `mcbreaks.fit_law` makes one, and `load_law` reads one. In every method ``nobs=None`` is the
+    limit, the other axes go by keyword, and all arguments broadcast.
+
+    Attributes
+    ----------
+    variable, tail
+        The statistic's name, and where its test rejects: ``"upper"``, ``"lower"`` or ``"both"``.
+    sizes, axes
+        The sample sizes that were simulated, and the other axes.
+    fits
+        For each combination of the axes of text: the ``rate``, the ``degree``, and the
+        ``pvalue`` of the test of fit.
+    about, notes
+        Where the draws came from, and what a user should know of the fit.
+    """
+
+    variable: str
+    tail: str
+    sizes: tuple[float, ...]
+    axes: tuple[Axis, ...]
+    discrete: bool
+    knots: np.ndarray  # normal scores, or the values of a discrete law
+    error_knots: np.ndarray  # the positions of those that have standard errors
+    cells: dict[tuple[int, ...], Cell]
+    fits: list[dict[str, Any]] = field(default_factory=list)
+    about: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rate(self) -> float:
+        """Quantiles approach their limit in powers of T^(−rate); the slowest of the `fits`."""
+        return min(cell.rate for cell in self.cells.values())
+
+    @property
+    def degree(self) -> int:
+        """The number of those powers; the largest of the `fits`."""
+        return max(len(cell.coefficients) for cell in self.cells.values()) - 1
+
+    @property
+    def smallest_pvalue(self) -> float:
+        """P-values below this one are extrapolated."""
+        if self.discrete:
+            return self._sides / self.about["reps"]
+        return self._sides * float(special.ndtr(self.knots[0]))
+
+    def pvalue(self, statistic: ArrayLike, /, nobs: ArrayLike | None = None, **axes: Any) -> Any:
+        """Return p-values; a two-sided one is twice the smaller tail's.
+
+        One that is extrapolated comes with an `ExtrapolationWarning`.
+        """
+
+        def of_design(x: np.ndarray, design: dict[str, Any]) -> np.ndarray:
+            curve = self.curve(**design)
+            tails = [_facing(curve, sign).pvalue(sign * x) for sign in self._signs]
+            return np.minimum(self._sides * np.min(tails, axis=0), 1)
+
+        pvalues = by_design(of_design, statistic, {"nobs": nobs} | axes)
+        self._warn_of_extrapolation(pvalues, nobs)
+        return pvalues
+
+    def critical_value(
+        self, level: ArrayLike, /, nobs: ArrayLike | None = None, **axes: Any
+    ) -> Any:
+        """Return critical values: the test rejects at them and beyond.
+
+        A two-sided test has a pair, the lower and the upper one, each with half of the level.
+        """
+        values = self._on_each_side(self._critical_value, level, {"nobs": nobs} | axes)
+        self._warn_of_extrapolation(level, nobs)
+        return values
+
+    def standard_error(
+        self, level: ArrayLike, /, nobs: ArrayLike | None = None, **axes: Any
+    ) -> Any:
+        """Return the Monte Carlo standard errors of `critical_value`; NaN beyond the draws."""
+        return self._on_each_side(self._standard_error, level, {"nobs": nobs} | axes)
+
+    def curve(self, /, nobs: float | None = None, **axes: Any) -> Continuous | Discrete:
+        """Return the law at one design."""
+        size, parts = _size(nobs), self._parts(axes)
+        fitted = sum(weight * (cell.terms(size) @ cell.coefficients) for weight, cell in parts)
+        # Sorting mends quantiles that cross: Chernozhukov, Fernández-Val and Galichon (2010).
+        ordered = np.sort(fitted)
+        if self.discrete:
+            return Discrete(self.knots, np.diff(np.clip(ordered, 0, 1), prepend=0))
+        lower, upper = np.sum([weight * np.array(cell.shapes) for weight, cell in parts], axis=0)
+        return Continuous(ordered, self.knots, (lower, upper))
+
+    def designs(self) -> list[dict[str, Any]]:
+        """Return the combinations of the axes' labels that were simulated."""
+        return [
+            {axis.name: axis.labels[n] for axis, n in zip(self.axes, place, strict=True)}
+            for place in self.cells
+        ]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file, which `load_law` reads back to the last digit."""
+        from responsesurfaces.lawfile import save_law
+
+        save_law(self, path)
+
+    def summary(self) -> str:
+        """Return the fit, its notes, and the usual critical values with their standard errors."""
+        levels = [x for x in (0.1, 0.05, 0.01) if x >= self.smallest_pvalue]
+        sizes: list[float | None] = [*self.sizes[:1]] or [None]
+        last_row = "limit" if self.sizes else "-"
+        if len(self.sizes) > 1:
+            sizes = [max(cell.smallest for cell in self.cells.values()), self.sizes[-1], None]
+        rows = [[*(axis.name for axis in self.axes), "T", *(f"{x:.0%}" for x in levels)]]
+        for axes, size in itertools.product(self.designs()[:_SHOWN_DESIGNS], sizes):
+            design = {"nobs": size} | axes
+            name = f"{size:g}" if size else last_row
+            for sign in self._signs:
+                each = np.array(levels) / self._sides
+                values = self._critical_value(each, design, sign)
+                errors = self._standard_error(each, design, sign)
+                figures = [f"{x:.5g} ({se:.2g})" for x, se in zip(values, errors, strict=True)]
+                rows.append([*map(str, axes.values()), name, *figures])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        if len(self.cells) > _SHOWN_DESIGNS:
+            table.append(f"and {len(self.cells) - _SHOWN_DESIGNS:,} more designs")
+        heading = "Critical values (standard errors):"
+        return "\n".join([*self.description(), "", heading, *table, *self.notes])
+
+    def description(self) -> list[str]:
+        """Say in a few sentences what the law is, and how it was fitted."""
+        sides = "both tails" if self.tail == "both" else f"the {self.tail} tail"
+        source = f"{self.about['reps']:,} replications"
+        if self.about.get("spec") is not None:
+            source += f" of {self.about['spec']}, seed {self.about.get('seed')}"
+        lines = [f"The law of {self.variable}, for a test in {sides}.", f"From {source}."]
+        for fit in self.fits:
+            where = "".join(f"{name} = {label}: " for name, label in fit["where"].items())
+            test = "not tested" if fit["pvalue"] is None else f"test of fit p = {fit['pvalue']:.2g}"
+            lines.append(
+                f"{where}T = {fit['smallest']:g} to {self.sizes[-1]:g}, degree {fit['degree']} "
+                f"in T^-{fit['rate']:g}; {test}."
+            )
+        return lines
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    @property
+    def _signs(self) -> tuple[int, ...]:
+        return {"upper": (1,), "lower": (-1,), "both": (-1, 1)}[self.tail]
+
+    @property
+    def _sides(self) -> int:
+        return len(self._signs)
+
+    def _parts(self, given: dict[str, Any]) -> list[tuple[float, Cell]]:
+        """Return the cells between which a design lies, with their weights."""
+        names = [axis.name for axis in self.axes]
+        if extra := given.keys() - set(names):
+            known = ", ".join(["nobs", *names])
+            raise DesignError(f"the law has no axis {min(extra)}; it takes {known}")
+        by_axis = []
+        for axis in self.axes:
+            if axis.name not in given and len(axis.labels) > 1:
+                raise DesignError(f"give {axis.name}; the law was fitted at {list(axis.labels)}")
+            by_axis.append(axis.weights(given.get(axis.name, axis.labels[0])))
+        parts = []
+        for place in itertools.product(*by_axis):
+            if place not in self.cells:
+                raise OutOfRangeError(f"{given} is at or beside a design that was not simulated")
+            weight = math.prod(weights[n] for weights, n in zip(by_axis, place, strict=True))
+            parts.append((weight, self.cells[place]))
+        return parts
+
+    def _on_each_side(
+        self, function: Callable[..., np.ndarray], level: ArrayLike, design: dict[str, Any]
+    ) -> Any:
+        def on_side(sign: int) -> Any:
+            return by_design(
+                lambda x, one: function(check_level(x) / self._sides, one, sign), level, design
+            )
+
+        if self.tail == "both":
+            return on_side(-1), on_side(1)
+        return on_side(self._signs[0])
+
+    def _critical_value(self, level: np.ndarray, design: dict[str, Any], sign: int) -> np.ndarray:
+        return sign * _facing(self.curve(**design), sign).critical_value(level)
+
+    def _standard_error(self, level: np.ndarray, design: dict[str, Any], sign: int) -> np.ndarray:
+        axes = dict(design)
+        size = _size(axes.pop("nobs"))
+        # Neighbouring designs share their random numbers, so their errors add.
+        errors = abs(
+            sum(
+                weight * np.linalg.norm(cell.factors @ cell.terms(size), axis=1)
+                for weight, cell in self._parts(axes)
+            )
+        )
+        if self.discrete:  # how far the value moves when the probabilities move by their errors
+            at = np.searchsorted(self.knots, self._critical_value(level, design, sign))
+            margin = 2 * np.maximum(errors.take(at - 1, mode="clip"), errors.take(at, mode="clip"))
+            moved = [np.clip(level + change, 0, 1) for change in (-margin, margin)]
+            ends = [self._critical_value(x, design, sign) for x in moved]
+            strict, lenient = np.clip(ends, self.knots[0], self.knots[-1])
+            return abs(strict - lenient) / 4
+        scores, score = self.knots[self.error_knots], -sign * special.ndtri(level)
+        with np.errstate(divide="ignore"):
+            between = np.exp(np.interp(score, scores, np.maximum(np.log(errors), -700)))
+        return np.where(abs(score) <= scores[-1] + 1e-9, between, np.nan)
+
+    def _warn_of_extrapolation(self, pvalues: Any, nobs: Any) -> None:
+        reasons = []
+        if (np.asarray(pvalues) < self.smallest_pvalue * (1 - 1e-9)).any():
+            reasons.append(f"the draws do not reach below p = {self.smallest_pvalue:.2g}")
+        asked = np.array([_size(x) for x in np.ravel(np.asarray(nobs, object))])
+        smallest = max(cell.smallest for cell in self.cells.values())
+        if len(self.sizes) == 1 and (asked != self.sizes[0]).any():
+            reasons.append(f"the law was simulated at nobs = {self.sizes[0]:g} alone")
+        elif len(self.sizes) > 1 and (asked < smallest).any():
+            reasons.append(f"the law was fitted from nobs = {smallest:g} up")
+        elif not self.sizes and np.isfinite(asked).any():
+            reasons.append("the law was fitted without an axis nobs")
+        if reasons:
+            warnings.warn(f"extrapolated: {'; '.join(reasons)}", ExtrapolationWarning, stacklevel=3)
+
+
+def _facing(curve: Continuous | Discrete, sign: int) -> Continuous | Discrete:
+    return curve if sign > 0 else curve.reflected()
+
+
+def _size(nobs: Any) -> float:
+    if nobs is None:
+        return math.inf
+    if not isinstance(nobs, Real) or not float(nobs) > 0:
+        raise DesignError(f"nobs must be a positive number, or None for the limit, not {nobs!r}")
+    return float(nobs)

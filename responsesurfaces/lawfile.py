@@ -1,0 +1,109 @@
+"""The JSON file of a fitted law."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from responsesurfaces.axes import SCALES, Axis
+from responsesurfaces.curves import INNER
+from responsesurfaces.errors import DesignError
+from responsesurfaces.fitted import TAILS, Cell, FittedLaw
+from responsesurfaces.surfaceset import read_text
+
+FORMAT = "responsesurfaces law 1"
+
+
+def save_law(law: FittedLaw, path: str | os.PathLike[str]) -> None:
+    """Write a law, with a line for each key and for each cell."""
+    head = {
+        "format": FORMAT,
+        "variable": law.variable,
+        "tail": law.tail,
+        "about": law.about,
+        "fits": law.fits,
+        "notes": law.notes,
+        "sizes": law.sizes,
+        "axes": [{"name": x.name, "labels": x.labels, "scale": x.scale} for x in law.axes],
+        "discrete": law.discrete,
+        "knots": law.knots,
+        "error_knots": law.error_knots,
+    }
+    lines = [f'"{key}": {_json(value)},' for key, value in head.items()]
+    cells = ",\n".join(_json({"at": at} | cell._asdict()) for at, cell in law.cells.items())
+    text = "\n".join(["{", *lines, '"cells": [', cells, "]}\n"])
+    Path(path).expanduser().write_text(text, encoding="utf-8")
+
+
+def load_law(path: str | os.PathLike[str]) -> FittedLaw:
+    """Read a law that `FittedLaw.save` or ``mcbreaks fit`` wrote."""
+    try:
+        content = json.loads(read_text(Path(path).expanduser()))
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise ValueError(f"its format is not {FORMAT!r}")
+        law = FittedLaw(
+            variable=str(content["variable"]),
+            tail=content["tail"],
+            sizes=tuple(map(float, content["sizes"])),
+            axes=tuple(
+                Axis(str(x["name"]), tuple(x["labels"]), x["scale"]) for x in content["axes"]
+            ),
+            discrete=bool(content["discrete"]),
+            knots=_finite(content["knots"]),
+            error_knots=np.array(content["error_knots"], int),
+            cells={tuple(map(int, cell["at"])): _cell(cell) for cell in content["cells"]},
+            fits=list(content["fits"]),
+            about=dict(content["about"]),
+            notes=list(map(str, content["notes"])),
+        )
+        _check(law)
+    except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise DesignError(
+            f"cannot read a law from {path}: {cause}; give a file that `law.save` or "
+            "`mcbreaks fit --out NAME.json` wrote"
+        ) from None
+    return law
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda x: x.tolist())
+
+
+def _finite(numbers: Any) -> np.ndarray:
+    array = np.array(numbers, float)
+    if not np.isfinite(array).all():
+        raise ValueError("some of its numbers are not finite")
+    return array
+
+
+def _cell(content: dict[str, Any]) -> Cell:
+    rate, smallest, lower, upper = _finite(
+        [content["rate"], content["smallest"], *content["shapes"]]
+    ).tolist()
+    coefficients, factors = _finite(content["coefficients"]), _finite(content["factors"])
+    return Cell(rate, smallest, coefficients, (lower, upper), factors)
+
+
+def _check(law: FittedLaw) -> None:
+    if law.tail not in TAILS:
+        raise ValueError(f"its tail is {law.tail!r}")
+    fewest_knots = 2 if law.discrete else 2 * INNER + 1
+    if len(law.knots) < fewest_knots or not (np.diff(law.knots) > 0).all():
+        raise ValueError("its knots are too few or out of order")
+    if not law.cells:
+        raise ValueError("it has no cells")
+    for axis in law.axes:
+        if not all(isinstance(label, str | int | float) for label in axis.labels):
+            raise ValueError(f"the labels of {axis.name} are neither text nor numbers")
+        if axis.scale != "exact" and (axis.scale not in SCALES or axis.is_text):
+            raise ValueError(f"{axis.name} cannot have the scale {axis.scale!r}")
+    for cell in law.cells.values():
+        terms = len(cell.coefficients)
+        shapes = (terms, len(law.knots)), (len(law.error_knots), terms, terms)
+        if (cell.coefficients.shape, cell.factors.shape) != shapes or cell.smallest <= 0:
+            raise ValueError("a cell does not match the knots")
+    law.designs()  # these raise if a cell's place or the provenance is wrong
+    law.description()
