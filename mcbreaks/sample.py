@@ -1,7 +1,7 @@
 """A batch of simulated samples, as DGPs hand it to methods."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,16 +36,40 @@ def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
     return seeds
 
 
+def seeds_of(seeds: Seeds, replications: np.ndarray) -> Seeds:
+    """Return the streams of some replications of a batch."""
+    return lambda purpose: seeds(purpose)[replications]
+
+
 @dataclass(frozen=True)
 class Sample:
-    """Named series by [replication, time], with `MAX_LAG` values before the first row."""
+    """Named series by [replication, time]: ``lead`` values before the first row, then ``nobs``."""
 
     series: dict[str, np.ndarray] = field(default_factory=dict)
     nobs: int = 0
+    lead: int = MAX_LAG
+
+    @property
+    def count(self) -> int:
+        """The number of replications."""
+        return max(map(len, self.series.values()), default=0)
 
     def column(self, term: str) -> np.ndarray:
         """Return a series, or a lag of it such as ``"y(-1)"``, over the rows of the sample."""
         name, lag = split_lag(term)
         if name not in self.series:
             raise InputError(unknown("series", name, self.series))
-        return self.series[name][:, MAX_LAG - lag : MAX_LAG - lag + self.nobs]
+        if lag > self.lead:
+            raise InputError(f"{term} needs rows before the first, and the sample has {self.lead}")
+        return self.series[name][:, self.lead - lag : self.lead - lag + self.nobs]
+
+    def for_terms(self, terms: Iterable[str]) -> "Sample":
+        """Return the rows on which all the terms exist: lags beyond the lead cost the first."""
+        longest = max((split_lag(term)[1] for term in terms), default=0)
+        lost = min(max(longest - self.lead, 0), self.nobs)
+        return Sample(self.series, self.nobs - lost, self.lead + lost)
+
+    def take(self, replications: np.ndarray | slice) -> "Sample":
+        """Return some replications, which may repeat."""
+        series = {name: values[replications] for name, values in self.series.items()}
+        return Sample(series, self.nobs, self.lead)

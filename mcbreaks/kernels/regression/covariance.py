@@ -69,6 +69,24 @@ def estimates(
     return coefficients, covariance
 
 
+@kernel
+def sandwiches(data: np.ndarray, edges: np.ndarray, meats: np.ndarray) -> np.ndarray:
+    """Return the covariance with the blocks (Z_j' Z_j)⁻¹ M_j (Z_j' Z_j)⁻¹, for any M_j.
+
+    Each job has ``data`` of its own, without fixed regressors, and ``meats`` by [regime, q, q].
+    """
+    (count, width, nobs), regimes = data.shape, edges.shape[1] - 1
+    q = width - 1
+    out, coefficients = np.zeros((count, regimes * q, regimes * q)), np.empty(regimes * q)
+    residuals, scratch = np.empty(nobs), np.empty(width * nobs)
+    upper, root = np.empty((width, width)), np.empty((q, q))
+    for n in range(count):
+        _fit_regimes(data[n], edges[n], scratch, upper, root, residuals, coefficients, out[n])
+        for regime in range(regimes):
+            _enclose(out[n], regime * q, meats[n, regime], 1.0)
+    return out
+
+
 @leaf
 def _fit_regimes(
     columns: np.ndarray,
@@ -145,10 +163,16 @@ def _pure_hac(
             rows = (first, stop) if switches.hetero_errors else (edges[0], edges[-1])
             scores = _scores(columns[:q], residuals, rows[0], rows[1])
             meat = long_run_covariance(scores, back, switches.prewhitening)
-        block = sandwich(_block(out, at, q), meat)
-        for j in range(q):
-            for k in range(q):
-                out[at + j, at + k] = (stop - first) * block[j, k]
+        _enclose(out, at, meat, float(stop - first))
+
+
+@routine
+def _enclose(out: np.ndarray, at: int, meat: np.ndarray, weight: float) -> None:
+    """Turn a regime's block of ``out`` from the bread into the sandwich."""
+    block = sandwich(_block(out, at, len(meat)), meat)
+    for j in range(len(meat)):
+        for k in range(len(meat)):
+            out[at + j, at + k] = weight * block[j, k]
 
 
 @routine

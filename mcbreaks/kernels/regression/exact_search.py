@@ -51,8 +51,43 @@ def exact_search(
                 if candidate * (1 + TIE) + noise < best:
                     best = candidate
                     copy(best_dates[n], dates)
-        ssr[n, 0], ssr[n, 1] = ssr[n, 0] * (ssr[n, 0] > noise), best * (best > noise)
+        ssr[n, 1] = best
+        for model in range(2):
+            if ssr[n, model] <= noise:
+                ssr[n, model] = 0
     return ssr, best_dates
+
+
+@kernel
+def ssr_by_date(data: np.ndarray, q: int, edges: np.ndarray, moving: int, size: int) -> np.ndarray:
+    """Return the SSR by [series, date] as the edge ``moving`` slides between its neighbours.
+
+    It is infinite where a regime would have fewer than ``size`` rows.
+    """
+    (count, width, nobs), rest = data.shape, data.shape[1] - q
+    out, tails = np.empty((count, nobs + 1)), np.empty((nobs + 1, rest * rest))
+    factor, merged, row = np.empty((width, width)), np.empty((rest, rest)), np.empty(width)
+    out.fill(np.inf)
+    for n in range(count):
+        columns, earliest, latest = data[n], edges[n, moving - 1], edges[n, moving + 1]
+        factor.fill(0)
+        for regime in range(edges.shape[1] - 2, moving - 1, -1):
+            _restart(factor, q, factor)
+            first = earliest if regime == moving else edges[n, regime]
+            for t in range(edges[n, regime + 1] - 1, first - 1, -1):
+                _observe(factor, columns, t, row)
+                _keep_rest(factor, tails[t].reshape(rest, rest))
+        factor.fill(0)
+        for regime in range(moving - 1):
+            for t in range(edges[n, regime], edges[n, regime + 1]):
+                _observe(factor, columns, t, row)
+            _restart(factor, q, factor)
+        for date in range(earliest + 1, latest - size + 1):
+            _observe(factor, columns, date - 1, row)
+            if date >= earliest + size:
+                _keep_rest(factor, merged)
+                out[n, date] = _merge(merged, tails[date], row)
+    return out
 
 
 @kernel
@@ -95,6 +130,7 @@ def _merge(factor: np.ndarray, other: np.ndarray, row: np.ndarray) -> float:
     width, ssr = len(factor), 0.0
     for j in range(width):
         for k in range(width):
-            row[k] = other[j * width + k] if k > j else k == j
+            row[k] = other[j * width + k] if k > j else 0
+        row[j] = 1
         ssr = add_row(factor, row, other[j * width + j], width)
     return ssr

@@ -64,7 +64,7 @@ def smoothed_covariance(series: np.ndarray, width: float) -> np.ndarray:
     return out
 
 
-@kernel
+@routine
 def long_run_covariance(scores: np.ndarray, units: np.ndarray, prewhitening: int) -> np.ndarray:
     """Return the HAC matrix of well-conditioned ``scores``.
 
@@ -88,9 +88,28 @@ def long_run_covariance(scores: np.ndarray, units: np.ndarray, prewhitening: int
         slopes = multiply(multiply(back, theirs), units)
     for a in range(dims):
         for b in range(dims):
-            slopes[a, b] = (a == b) - slopes[a, b]
+            slopes[a, b] = -slopes[a, b]
+        slopes[a, a] += 1
     white = smoothed_covariance(innovations, bandwidth(multiply(units, innovations)))
     return sandwich(inverse(slopes), white)
+
+
+@kernel
+def long_run_covariances(
+    scores: np.ndarray, units: np.ndarray, edges: np.ndarray, prewhitening: int
+) -> np.ndarray:
+    """Return `long_run_covariance` by [job, regime], from scores by [job, column, time]."""
+    dims, regimes = scores.shape[1], edges.shape[1] - 1
+    out = np.empty((len(edges), regimes, dims, dims))
+    for n in range(len(edges)):
+        for regime in range(regimes):
+            part = np.empty((dims, edges[n, regime + 1] - edges[n, regime]))
+            for column in range(dims):
+                copy(part[column], scores[n, column, edges[n, regime] :])
+            omega = long_run_covariance(part, units[n], prewhitening)
+            for column in range(dims):
+                copy(out[n, regime, column], omega[column])
+    return out
 
 
 @kernel

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import responsesurfaces as rs
 from mcbreaks.errors import InputError
+from mcbreaks.kernels.linalg import COLLINEAR
 from mcbreaks.kernels.regression import hac as kernels
 from mcbreaks.kernels.regression.covariance import PLAIN, Switches, estimates, wald_forms
 from mcbreaks.kernels.regression.exact_search import exact_search
 from mcbreaks.methods.regression.batch import Batch, Partitions
 from mcbreaks.methods.regression.inputs import choice
 from mcbreaks.methods.regression.result import table_trim
+from mcbreaks.methods.regression.serial import Rivals, whitened_f
 
 _PREWHITENING = {
     False: kernels.NO_PREWHITENING,
@@ -36,7 +38,9 @@ class Variant(NamedTuple):
     min_size: int
     max_breaks: int
     switches: Switches
-    exact: bool
+    exact: bool | None
+    whitened: bool = False  # the F test after fitting an autoregression, whatever the switches
+    regime_trim: float | None = None  # a further break keeps this share of its regime, not h rows
 
 
 def covariance_switches(
@@ -64,23 +68,36 @@ def f_statistic(
     ``ssr`` is by [job, 2], without and with the breaks. Bai and Perron (2003a), Section 5.1.
     """
     q, breaks, nobs = batch.q, edges.shape[1] - 2, edges[:, -1] - edges[:, 0]
-    freedom = nobs - (breaks + 1) * q - batch.p
     if switches == PLAIN:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            wald = nobs * np.maximum(ssr[:, 0] - ssr[:, 1], 0) / ssr[:, 1]
+        wald = _plain_wald(nobs, ssr[:, 0], ssr[:, 1])
     else:
-        wald = wald_forms(
-            *estimates(batch.data, batch.units, q, series, edges, switches, True), q, breaks
-        )
-    return np.where(freedom > 0, wald, np.nan) * freedom / (nobs * breaks)
+        fits = estimates(batch.data, batch.units, q, series, edges, switches, True)
+        wald = wald_forms(*fits, q, breaks)
+    return _on_table_scale(batch, wald, nobs, breaks)
 
 
-def supf(batch: Batch, switches: Switches, found: Partitions) -> np.ndarray:
+def _plain_wald(nobs: Any, null: np.ndarray, ssr: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(nobs * np.maximum(null - ssr, 0) / ssr)
+
+
+def _on_table_scale(batch: Batch, wald: np.ndarray, nobs: Any, breaks: Any) -> np.ndarray:
+    freedom = nobs - (breaks + 1) * batch.q - batch.p
+    return np.asarray(np.where(freedom > 0, wald, np.nan) * freedom / (nobs * breaks))
+
+
+def supf(batch: Batch, variant: Variant, found: Partitions) -> np.ndarray:
     """Return supF(k) by [series, k - 1]: F at the least-squares dates."""
+    if variant.whitened:
+        return whitened_f(batch, [found.dates[:, k, :k] for k in range(found.ssr.shape[1])])
+    if variant.switches == PLAIN:
+        breaks = np.arange(1, found.ssr.shape[1])
+        wald = _plain_wald(batch.nobs, found.ssr[:, :1], found.ssr[:, 1:])
+        return _on_table_scale(batch, wald, batch.nobs, breaks)
 
     def at(k: int) -> np.ndarray:
         edges = batch.edges(found.dates[:, k, :k])
-        return f_statistic(batch, switches, batch.all, edges, found.ssr[:, [0, k]])
+        return f_statistic(batch, variant.switches, batch.all, edges, found.ssr[:, [0, k]])
 
     return np.column_stack([at(k) for k in range(1, found.ssr.shape[1])])
 
@@ -88,37 +105,66 @@ def supf(batch: Batch, switches: Switches, found: Partitions) -> np.ndarray:
 def supf_of_variants(batch: Batch, variants: Sequence[Variant]) -> list[np.ndarray]:
     """Return `supf` for each variant; those that differ only in the covariance share a search."""
     search = cache(lambda size, most, exact: batch.search(size, most, exact=exact))
-    return [supf(batch, x.switches, search(x.min_size, x.max_breaks, x.exact)) for x in variants]
+    return [supf(batch, x, search(x.min_size, x.max_breaks, x.exact)) for x in variants]
 
 
 def null_dates(batch: Batch, variant: Variant, breaks: int) -> np.ndarray:
     """Return the least-squares dates under a null of some breaks, or of none."""
     if breaks == 0:
-        return np.zeros((batch.count, 0), np.int64)
+        return batch.no_dates
     return batch.place(variant.min_size, breaks, exact=variant.exact)[1]
 
 
 def split(
-    batch: Batch, switches: Switches, size: int, dates: np.ndarray, series: np.ndarray | None = None
+    batch: Batch, variant: Variant, dates: np.ndarray, series: np.ndarray | None = None
 ) -> Split:
     """Return supF(l+1|l): the largest supF(1) of the regimes, each as a sample of its own.
 
-    Both sides of the new date keep the full sample's h, as in the authors' programs.
+    Both sides of the new date keep the full sample's h, as in the authors' programs, unless the
+    variant trims by the regime. A whitened variant adds the date that lowers the SSR most, and
+    tests it on the whole sample: a regime is too short for an autoregression of its own.
     """
-    rows, spans = batch.long_regimes(dates, 2 * size)
-    jobs = rows if series is None else series[rows]
-    ssr, new = exact_search(batch.data, batch.q, jobs, spans, size, 1)
-    values = f_statistic(
-        batch, switches, jobs, np.column_stack([spans[:, 0], new, spans[:, 1]]), ssr
-    )
+    series = batch.all if series is None else series
+    shortest = variant.min_size if variant.regime_trim is None else batch.q + 1
+    rows, spans = batch.long_regimes(dates, 2 * shortest)
+    jobs = series[rows]
+    ssr, new = _best_splits(batch, variant, jobs, spans)
+    if variant.whitened:
+        values = ssr[:, 0] - ssr[:, 1]
+    else:
+        edges = np.column_stack([spans[:, 0], new, spans[:, 1]])
+        values = f_statistic(batch, variant.switches, jobs, edges, ssr)
     statistic, date = batch.largest(rows, values)[: len(dates)], np.zeros(len(dates), np.int64)
     winners = np.flatnonzero(values == statistic[rows])[::-1]  # so the first regime wins a tie
     date[rows[winners]] = new[winners, 0]
-    return Split(statistic, date, np.isin(np.arange(len(dates)), rows))
+    testable = np.zeros(len(dates), bool)
+    testable[rows] = True
+    if variant.whitened:
+        more = np.sort(np.column_stack([dates, date]))
+        rivals = [batch.edges(x[testable]) for x in (dates, more)]
+        tests = Rivals(batch.data, batch.q, series[testable], rivals).f_statistics()
+        statistic[testable] = tests[:, 0]
+        date[np.isnan(statistic)] = 0
+    return Split(statistic, date, testable)
+
+
+def _best_splits(
+    batch: Batch, variant: Variant, jobs: np.ndarray, spans: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each span's SSR without and with its best break, and that date."""
+    if variant.regime_trim is None:
+        return exact_search(batch.data, batch.q, jobs, spans, variant.min_size, 1)
+    shares = np.floor(variant.regime_trim * np.diff(spans)[:, 0] + 1e-9)
+    sizes = np.maximum(shares, batch.q + 1).astype(np.int64)
+    ssr, new = np.empty((len(jobs), 2)), np.empty((len(jobs), 1), np.int64)
+    for size in np.unique(sizes).tolist():
+        same = sizes == size
+        ssr[same], new[same] = exact_search(batch.data, batch.q, jobs[same], spans[same], size, 1)
+    return ssr, new
 
 
 def sequential(
-    batch: Batch, switches: Switches, size: int, critical: np.ndarray
+    batch: Batch, variant: Variant, critical: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add breaks one at a time while supF(l+1|l) reaches ``critical[l]``.
 
@@ -128,12 +174,14 @@ def sequential(
     number, dates = np.zeros(batch.count), np.zeros((batch.count, len(critical)), np.int64)
     going = batch.all
     for null, threshold in enumerate(critical):
-        found = split(batch, switches, size, dates[going, :null], going)
+        found = split(batch, variant, dates[going, :null], going)
         if null == 0:
             number[np.isnan(found.statistic)] = np.nan
         going, new = going[found.statistic >= threshold], found.date[found.statistic >= threshold]
         number[going], dates[going, null] = null + 1, new
         dates[going, : null + 1] = np.sort(dates[going, : null + 1])
+        if not len(going):
+            break
     return number, dates
 
 
@@ -145,26 +193,33 @@ def repartition(batch: Batch, size: int, dates: np.ndarray) -> np.ndarray:
     return exact_search(batch.data, batch.q, series, spans, size, 1)[1][:, 0]
 
 
-def criteria(batch: Batch, found: Partitions) -> dict[str, np.ndarray]:
-    """Return BIC, LWZ and, for pure change, KT, by [series, m]."""
+def criterion(name: str, batch: Batch, found: Partitions) -> np.ndarray:
+    """Return BIC, LWZ or, for pure change, KT, by [series, m]."""
     nobs, q, m = batch.nobs, batch.q, np.arange(found.ssr.shape[1])
     penalty = m * (q + 1) / nobs
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = {
-            "bic": np.log(found.ssr / nobs) + penalty * np.log(nobs),
-            "lwz": np.log(found.ssr / np.maximum(nobs - (m + 1) * q - m, 0))
-            + penalty * 0.299 * np.log(nobs) ** 2.1,
-        }
-        if batch.p == 0:
-            values["kt"] = np.column_stack([_kt(batch, found.dates[:, k, :k]) for k in m])
-    return values
+        if name == "kt":
+            return np.column_stack([_kt(batch, found.dates[:, k, :k]) for k in m])
+        if name == "bic":
+            return np.asarray(np.log(found.ssr / nobs) + penalty * np.log(nobs))
+        freedom = np.maximum(nobs - (m + 1) * q - m, 0)
+        return np.asarray(np.log(found.ssr / freedom) + penalty * 0.299 * np.log(nobs) ** 2.1)
+
+
+def least(values: np.ndarray) -> np.ndarray:
+    """Return the number of breaks at which a criterion is least, of those where it is defined."""
+    return np.asarray(np.where(np.isnan(values), np.inf, values).argmin(axis=-1))
 
 
 def _kt(batch: Batch, dates: np.ndarray) -> np.ndarray:
-    """Kurozumi and Tuvaandorj's (2011) criterion, with a variance for each regime."""
+    """Kurozumi and Tuvaandorj's (2011) criterion, with a variance for each regime.
+
+    It is undefined where a regime is fitted exactly.
+    """
     edges, squares = batch.edges(dates), batch.fit(dates)[1] ** 2
     starts = edges[:, :-1] + batch.nobs * batch.all[:, None]
     ssr = np.add.reduceat(squares.ravel(), starts.ravel()).reshape(starts.shape)
+    ssr[ssr <= COLLINEAR * (batch.data[:, -1:] ** 2).sum(axis=2)] = np.nan
     lengths = np.diff(edges)
     by_regime = lengths * np.log(ssr / lengths) + batch.q * np.log(lengths) + 2 * np.log(batch.nobs)
     return np.asarray(by_regime.sum(axis=1))

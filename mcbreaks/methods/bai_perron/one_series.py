@@ -9,16 +9,12 @@ import numpy as np
 import responsesurfaces as rs
 from mcbreaks.kernels.regression.covariance import Switches
 from mcbreaks.methods.bai_perron import f_tests
-from mcbreaks.methods.bai_perron.resampling import (
-    SCHEMES,
-    Resampler,
-    Scheme,
-    draw_split,
-    draw_supf,
-    global_pvalues,
-)
+from mcbreaks.methods.bai_perron.bootstrap_tests import split_draws, supf_draws
 from mcbreaks.methods.bai_perron.result import BaiPerronResult
+from mcbreaks.methods.bootstrap.maxima import maxima_and_pvalues
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS, bootstrap_pvalue
+from mcbreaks.methods.bootstrap.samples import Resampler
+from mcbreaks.methods.bootstrap.schemes import SCHEMES, Scheme
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.batch import Partitions
 from mcbreaks.methods.regression.inputs import Intercept, Regression
@@ -100,8 +96,9 @@ def bai_perron(
     draws, seeds = inputs.whole("draws", draws, 1, MAX_DRAWS), seeds_from(seed)
 
     found = batch.search(size, most, exact=exact)
-    supf = f_tests.supf(batch, switches, found)
-    splits = [f_tests.split(batch, switches, size, found.dates[:, m, :m]) for m in range(most)]
+    variant = f_tests.Variant(size, most, switches, exact, bootstrap == "auto")
+    supf = f_tests.supf(batch, variant, found)
+    splits = [f_tests.split(batch, variant, found.dates[:, m, :m]) for m in range(most)]
     tests = _global_tests(model, found, supf, tables, level) | _split_tests(splits, tables)
     settings = [_describe(switches, trim, size, critical_nobs)]
     if batch.p and hac and hetero_errors:
@@ -110,11 +107,12 @@ def bai_perron(
         resampler = Resampler(
             bootstrap, draws, {n: lag for lag, n in enumerate(model.lag_columns, 1)}
         )
-        variant = f_tests.Variant(size, most, switches, exact)
-        (drawn,) = draw_supf(batch, [variant], resampler, seeds)
-        pvalues = global_pvalues(supf, drawn, level)[0].tolist()
+        drawn = supf_draws(batch, [variant], resampler, seeds)(batch.all, range(draws))
+        pvalues = maxima_and_pvalues(supf, drawn, level)[1][0].tolist()
         for null, split in enumerate(splits[1:], 1):
-            drawn = draw_split(batch, variant, found.dates[:, null, :null], resampler, seeds)
+            drawn = split_draws(batch, variant, found.dates[:, null, :null], resampler, seeds)(
+                batch.all, range(draws)
+            )
             pvalues.append(bootstrap_pvalue(split.statistic, drawn).item())
         tests = {
             k: replace(x, bootstrap_pvalue=p)
@@ -124,10 +122,13 @@ def bai_perron(
         settings.append(f"Bootstrap: {bootstrap}, {draws} draws, {kind}.")
         settings.append("Stars follow the bootstrap, and the sequential procedure the tables.")
 
-    number, dates = f_tests.sequential(batch, switches, size, thresholds)
+    number, dates = f_tests.sequential(batch, variant, thresholds)
     chosen = dates[0, : int(np.nan_to_num(number[0]))]
-    criteria = {name: values[0] for name, values in f_tests.criteria(batch, found).items()}
-    smallest = {name: int(np.nan_to_num(x, nan=np.inf).argmin()) for name, x in criteria.items()}
+    criteria = {
+        name: f_tests.criterion(name, batch, found)[0]
+        for name in (("bic", "lwz") if batch.p else ("bic", "lwz", "kt"))
+    }
+    smallest = {name: int(f_tests.least(x)) for name, x in criteria.items()}
     added = [timeline.dates(split.date)[0] if split.date[0] else None for split in splits]
     return BaiPerronResult(
         ssr=found.ssr[0],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcbreaks.kernels.regression.covariance import Switches
-from mcbreaks.methods.bai_perron.intervals import date_intervals
+from mcbreaks.methods.bai_perron.intervals import REASONS, date_intervals
 from mcbreaks.methods.regression.inputs import Regression, fraction, whole
 from mcbreaks.methods.regression.regime_fit import RegimeFit, fit_regimes
 from mcbreaks.methods.regression.result import UNDECIDED, Result, Test, columns, figure, tests_table
@@ -94,7 +94,13 @@ class BaiPerronResult(Result):
         asked = {"hetero_errors": hetero_errors, "hetero_regressors": hetero_regressors}
         changes: dict[str, Any] = {name: bool(x) for name, x in asked.items() if x is not None}
         switches, coverage = self._switches._replace(**changes), fraction("coverage", coverage)
-        intervals = date_intervals(self._model.batch, dates, switches, coverage)
+        found = date_intervals(
+            self._model.batch, dates[None], switches, coverage, "bai", self.min_size
+        )
+        intervals = [
+            REASONS[why] or tuple(ends)
+            for why, ends in zip(found.reason[0], found.real[0].tolist(), strict=True)
+        ]
         return fit_regimes(self._model, dates, self._switches, intervals, coverage)
 
     def _lines(self) -> list[str]:

@@ -1,46 +1,61 @@
-"""The Bai-Perron tests and selection procedures, as statistics that specs can simulate."""
+"""The Bai-Perron tests, selection procedures and dates, as statistics that specs can simulate."""
 
 import re
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 import responsesurfaces as rs
 from mcbreaks.errors import InputError
-from mcbreaks.methods.bai_perron import f_tests, resampling
-from mcbreaks.methods.bai_perron.resampling import Resampler, Scheme
-from mcbreaks.methods.bootstrap.pvalues import bootstrap_pvalue
-from mcbreaks.methods.kind import (
-    Bootstrapped,
-    Evaluate,
-    LagChoosingStatistic,
-    RegressionStatistic,
-)
+from mcbreaks.kernels.regression.covariance import Switches
+from mcbreaks.methods.bai_perron import bootstrap_tests, f_tests
+from mcbreaks.methods.bai_perron.intervals import Method, date_intervals
+from mcbreaks.methods.bootstrap.maxima import maxima_and_pvalues, with_double_maxima
+from mcbreaks.methods.bootstrap.samples import Resampler
+from mcbreaks.methods.bootstrap.spec_kinds import BootstrapKeys, BootstrappedRegression
+from mcbreaks.methods.kind import Evaluate
 from mcbreaks.methods.regression.batch import Batch
 from mcbreaks.methods.regression.inputs import MAX_BREAKS
+from mcbreaks.methods.regression.spec_kinds import LagChoosingStatistic, RegressionStatistic
 from mcbreaks.sample import Sample, Seeds
-from responsesurfaces.design import min_size
+
+Outcome = tuple[np.ndarray, np.ndarray]  # the statistic, and its p-value or warp-speed draw
 
 
-class _Model(RegressionStatistic):
-    """The options of `mcbreaks.bai_perron` that a spec can set."""
+class _Estimation(RegressionStatistic):
+    """The keys of the search and of the covariance."""
 
-    max_breaks: int = Field(5, ge=1, le=MAX_BREAKS)
     hac: bool = False
     prewhiten: bool | Literal["gauss"] = False
     hetero_errors: bool = False
     hetero_regressors: bool = True
     exact: bool = False
+
+    def switches(self, batch: Batch) -> Switches:
+        flags = self.hac, self.prewhiten, self.hetero_errors, self.hetero_regressors
+        return f_tests.covariance_switches(batch, *flags)
+
+
+class _Tests(_Estimation, BootstrapKeys):
+    """The options of `mcbreaks.bai_perron` that a spec can set."""
+
+    max_breaks: int = Field(5, ge=1, le=MAX_BREAKS)
     level: float = Field(0.05, gt=0, lt=1)
     critical_nobs: int | None = None
+    trim_by_regime: bool = False
 
     def variant(self, batch: Batch) -> f_tests.Variant:
         size = self.regime_size(batch)
-        flags = self.hac, self.prewhiten, self.hetero_errors, self.hetero_regressors
-        most = min(self.max_breaks, batch.nobs // size - 1)
-        return f_tests.Variant(size, most, f_tests.covariance_switches(batch, *flags), self.exact)
+        return f_tests.Variant(
+            min_size=size,
+            max_breaks=min(self.max_breaks, batch.nobs // size - 1),
+            switches=self.switches(batch),
+            exact=self.exact,
+            whitened=self.bootstrap == "auto",
+            regime_trim=self.trim if self.trim_by_regime else None,
+        )
 
     def tables(self, batch: Batch) -> f_tests.Tables:
         return f_tests.Tables(
@@ -48,16 +63,15 @@ class _Model(RegressionStatistic):
         )
 
 
-class BaiPerronTest(_Model, Bootstrapped):
+class BaiPerronTest(BootstrappedRegression, _Tests):
     """One test: ``supf2``, ``udmax``, ``wdmax``, or ``seq1`` for supF(2|1)."""
 
     varying: ClassVar = (
-        *("test", "trim", "max_breaks", "level", "critical_nobs"),
+        *("test", "trim", "max_breaks", "level", "critical_nobs", "trim_by_regime"),
         *("hac", "prewhiten", "hetero_errors", "hetero_regressors"),
     )
 
     test: str
-    bootstrap: Scheme | None = None
 
     @field_validator("test")
     @classmethod
@@ -68,93 +82,180 @@ class BaiPerronTest(_Model, Bootstrapped):
             )
         return test
 
-    def _parts(self) -> tuple[str, int]:
-        name = self.test.rstrip("0123456789")
-        return name, int(self.test.removeprefix(name) or 0)
+    @property
+    def _name(self) -> str:
+        return self.test.rstrip("0123456789")
 
-    def applies(self, nobs: int) -> bool:
-        name, breaks = self._parts()
-        most = min(self.max_breaks, nobs // max(min_size(self.trim, nobs), 1) - 1)
-        return breaks + (name == "seq") <= most
+    @property
+    def _breaks(self) -> int:
+        return int(self.test.removeprefix(self._name) or 0)
+
+    def fits(self, sample: Sample) -> bool:
+        needed = self._breaks + 1 if self._name == "seq" else self._breaks
+        return needed <= min(self.max_breaks, self.room(sample))
 
     @classmethod
     def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
         first, shape = cells[0], cells[0].regression(example)
-        variants = [cell.variant(shape) for cell in cells]
-        pairs = zip(cells, variants, strict=True)
-        distinct = list(dict.fromkeys(x for cell, x in pairs if cell._parts()[0] != "seq"))
-        resampler = first.bootstrap and Resampler(
-            first.bootstrap, first.draws_made, first.lag_columns()
-        )
+        for cell in cells:  # an untabulated design raises now, not in a worker
+            most = cell.variant(shape).max_breaks
+            if not cell.bootstrap or (cell.warp and cell.test == "wdmax"):
+                cell._asymptotic(shape, np.zeros(1), most)
+        together = [n for n, cell in enumerate(cells) if cell._name != "seq"]
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
-            batch = first.regression(sample)
-            supf = dict(zip(distinct, f_tests.supf_of_variants(batch, distinct), strict=True))
-            drawn: dict[f_tests.Variant, np.ndarray] = {}
-            if resampler and distinct:
-                drawn.update(
-                    zip(
-                        distinct,
-                        resampling.draw_supf(batch, distinct, resampler, seeds),
-                        strict=True,
-                    )
-                )
-            rows = [
-                cell._split(batch, variant, resampler, seeds)
-                if cell._parts()[0] == "seq"
-                else cell._global(batch, supf[variant], drawn.get(variant))
-                for cell, variant in zip(cells, variants, strict=True)
-            ]
-            return dict(zip(first.outputs(), np.transpose(rows, (1, 0, 2)), strict=True))
+            batch, found = first.regression(sample), np.empty((len(cells), 2, sample.count))
+            if together:
+                found[together] = _against_none([cells[n] for n in together], batch, seeds)
+            for n, cell in enumerate(cells):
+                if cell._name == "seq":
+                    found[n] = cell._one_more(batch, seeds)
+            return {"statistic": found[:, 0], first.inference: found[:, 1]}
 
-        if not resampler or first.warp:  # an untabulated design raises now, not in a worker
-            for cell, variant in zip(cells, variants, strict=True):
-                if not resampler or cell.test == "wdmax":
-                    cell._asymptotic(shape, np.zeros(1), variant.max_breaks)
         return evaluate
 
     def _asymptotic(self, batch: Batch, statistic: np.ndarray, most: int) -> np.ndarray:
-        name, breaks = self._parts()
-        design: dict[str, Any] = self.tables(batch).design(name, most if "max" in name else breaks)
-        return np.asarray(rs.pvalue(name, statistic, weights_level=self.level, **design))
+        breaks = most if self._name.endswith("max") else self._breaks
+        design: dict[str, Any] = self.tables(batch).design(self._name, breaks)
+        return np.asarray(rs.pvalue(self._name, statistic, weights_level=self.level, **design))
 
-    def _global(self, batch: Batch, supf: np.ndarray, draws: np.ndarray | None) -> list[np.ndarray]:
-        (name, breaks), most = self._parts(), supf.shape[1]
-        tried = slice(breaks - 1, breaks) if name == "supf" else slice(most)
-        weights = np.ones((1, 1, 1))
-        if name == "wdmax" and draws is not None and not self.warp:
-            weights = resampling.bootstrap_weights(draws, self.level)
-        elif name == "wdmax":
-            weights = self.tables(batch).weights(self.level, most)[None, :, None]
-        statistic = (weights[..., 0] * supf[:, tried]).max(axis=1)
-        if draws is None:
-            return [statistic, self._asymptotic(batch, statistic, most)]
-        draws = (weights * draws[:, tried]).max(axis=1)
-        return [statistic, draws[:, 0] if self.warp else bootstrap_pvalue(statistic, draws)]
+    @property
+    def _row(self) -> int:
+        """The test's place in `with_double_maxima`."""
+        return {"supf": self._breaks - 1, "udmax": -2, "wdmax": -1}[self._name]
 
-    def _split(
-        self, batch: Batch, variant: f_tests.Variant, resampler: Resampler | None, seeds: Seeds
-    ) -> list[np.ndarray]:
-        dates = f_tests.null_dates(batch, variant, self._parts()[1])
-        statistic = f_tests.split(batch, variant.switches, variant.min_size, dates).statistic
-        if resampler is None:
-            return [statistic, self._asymptotic(batch, statistic, variant.max_breaks)]
-        draws = resampling.draw_split(batch, variant, dates, resampler, seeds)
-        return [statistic, draws[:, 0] if self.warp else bootstrap_pvalue(statistic, draws)]
+    def _pick(self, batch: Batch, supf: np.ndarray) -> np.ndarray:
+        """Return the statistic from supF by [series, k - 1, draw], with the tables' weights."""
+        weights = np.ones(1)
+        if self._name == "wdmax":
+            weights = self.tables(batch).weights(self.level, supf.shape[1])
+        return with_double_maxima(supf, weights[:, None])[:, self._row]
+
+    def _one_more(self, batch: Batch, seeds: Seeds) -> Outcome:
+        variant = self.variant(batch)
+        dates = f_tests.null_dates(batch, variant, self._breaks)
+        statistic = f_tests.split(batch, variant, dates).statistic
+        if not self.bootstrap:
+            return statistic, self._asymptotic(batch, statistic, variant.max_breaks)
+        draw = bootstrap_tests.split_draws(batch, variant, dates, self.resampler(), seeds)
+        return statistic, self.infer(statistic, draw)
 
 
-class BaiPerronSelection(_Model, LagChoosingStatistic):
+def _against_none(cells: Sequence[BaiPerronTest], batch: Batch, seeds: Seeds) -> list[Outcome]:
+    """Make the tests whose null has no break, which share their searches and their draws."""
+    first, variants = cells[0], [cell.variant(batch) for cell in cells]
+    distinct = list(dict.fromkeys(variants))
+    ends = dict(zip(distinct, np.cumsum([x.max_breaks for x in distinct]), strict=True))
+    parts = [
+        (c, slice(ends[x] - x.max_breaks, ends[x])) for c, x in zip(cells, variants, strict=True)
+    ]
+    supf = np.hstack(f_tests.supf_of_variants(batch, distinct))
+
+    def pick(values: np.ndarray, some: Sequence[tuple[BaiPerronTest, slice]]) -> np.ndarray:
+        return np.stack([cell._pick(batch, values[:, rows]) for cell, rows in some], axis=1)
+
+    if not first.bootstrap:
+        statistics = pick(supf[..., None], parts)[..., 0].T
+        return [
+            (x, cell._asymptotic(batch, x, variant.max_breaks))
+            for cell, variant, x in zip(cells, variants, statistics, strict=True)
+        ]
+    draw = bootstrap_tests.supf_draws(batch, distinct, first.resampler(), seeds)
+    outcomes: dict[int, Outcome] = {}
+    weighted = [n for n, cell in enumerate(cells) if cell.test == "wdmax" and not cell.warp]
+    if weighted:  # its weights need every draw, so it cannot stop early
+        drawn = draw(batch.all, range(first.draws))
+        for n in weighted:
+            cell, rows = parts[n]
+            statistic, pvalue = maxima_and_pvalues(supf[:, rows], drawn[:, rows], cell.level)
+            outcomes[n] = statistic[:, cell._row], pvalue[:, cell._row]
+
+    def draw_others(series: np.ndarray, draws: range) -> np.ndarray:
+        values = drawn[series, :, draws.start : draws.stop] if weighted else draw(series, draws)
+        return pick(values, list(others.values()))
+
+    if others := {n: part for n, part in enumerate(parts) if n not in weighted}:
+        statistics = pick(supf[..., None], list(others.values()))[..., 0]
+        inferred = first.infer(statistics, draw_others)
+        outcomes |= {n: (statistics[:, j], inferred[:, j]) for j, n in enumerate(others)}
+    return [outcomes[n] for n in range(len(cells))]
+
+
+class BaiPerronSelection(_Tests, LagChoosingStatistic):
     """The number of breaks that the sequential procedure or an information criterion chooses."""
 
     criterion: Literal["sequential", "bic", "lwz", "kt"] = "sequential"
+    bootstrap: Literal["auto", "sieve", "block"] | None = None
 
-    def select(self, batch: Batch) -> np.ndarray:
-        size, most, switches, exact = self.variant(batch)
-        if self.criterion == "sequential":
-            critical = self.tables(batch).critical("seq", self.level, range(most))
-            return f_tests.sequential(batch, switches, size, critical)[0]
+    @model_validator(mode="after")
+    def _check_bootstrap(self) -> Self:
+        if self.bootstrap and self.criterion != "sequential":
+            raise ValueError("an information criterion has no bootstrap; leave one of them out")
+        return self
+
+    def check(self, batch: Batch) -> None:
+        most = self.variant(batch).max_breaks
         if self.criterion == "kt" and batch.p:
             raise InputError("KT is defined only without fixed regressors; choose bic or lwz")
-        found = batch.search(size, most, exact=exact)
-        chosen = f_tests.criteria(batch, found)[self.criterion].argmin(axis=1)
-        return np.where(found.ssr[:, 0] > 0, chosen, np.nan)
+        if self.criterion == "sequential" and not self.bootstrap:
+            self.tables(batch).critical("seq", self.level, range(most))
+
+    def select(self, batch: Batch, lags: int, seeds: Seeds) -> np.ndarray:
+        variant = self.variant(batch)
+        if self.bootstrap:
+            resampler = Resampler(
+                self.bootstrap, self.draws, self.lag_columns(lags), self.block_length
+            )
+            return bootstrap_tests.select(batch, variant, resampler, seeds, self.level)
+        if self.criterion == "sequential":
+            critical = self.tables(batch).critical("seq", self.level, range(variant.max_breaks))
+            return f_tests.sequential(batch, variant, critical)[0]
+        found = batch.search(variant.min_size, variant.max_breaks, exact=self.exact)
+        values = f_tests.criterion(self.criterion, batch, found)
+        return np.where(found.ssr[:, 0] > 0, f_tests.least(values), np.nan)
+
+
+class BaiPerronDates(_Estimation):
+    """The least-squares dates of some breaks, with their intervals, as `fit` gives them.
+
+    A date is the number of the sample's rows before the break, and ``fraction`` is its share.
+    """
+
+    varying: ClassVar = (
+        *("coverage", "intervals"),
+        *("hac", "prewhiten", "hetero_errors", "hetero_regressors"),
+    )
+
+    breaks: int = Field(1, ge=1, le=MAX_BREAKS)
+    coverage: float = Field(0.95, gt=0, lt=1)
+    intervals: Method = "bai"
+
+    def outputs(self) -> dict[str, str]:
+        return {"date": "float32", "lower": "float32", "upper": "float32", "fraction": "float64"}
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(self.outputs(), (self.breaks,))
+
+    def fits(self, sample: Sample) -> bool:
+        return self.breaks <= self.room(sample)
+
+    @classmethod
+    def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
+        first, shape = cells[0], cells[0].regression(example)
+        size, switches = first.regime_size(shape), [cell.switches(shape) for cell in cells]
+
+        def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
+            batch = first.regression(sample)
+            dates, lost = (
+                batch.place(size, first.breaks, exact=first.exact)[1],
+                sample.nobs - batch.nobs,
+            )
+            found = np.empty((len(cells), 3, first.breaks, batch.count))
+            for row, cell, own in zip(found, cells, switches, strict=True):
+                limits = date_intervals(batch, dates, own, cell.coverage, cell.intervals, size)
+                row[0], row[1:] = dates.T + lost, limits.rows.T + lost
+            found[..., ~batch.data[:, -1].any(axis=1)] = np.nan  # nothing is left to explain
+            date, lower, upper = found.transpose(1, 0, 2, 3)
+            return {"date": date, "lower": lower, "upper": upper, "fraction": date / sample.nobs}
+
+        return evaluate

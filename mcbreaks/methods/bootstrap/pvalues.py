@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 MAX_DRAWS = 100_000
+Draw = Callable[[np.ndarray, range], np.ndarray]  # some series' draws, by [series, …, draw]
 
 
 def bootstrap_pvalue(statistic: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -27,34 +28,48 @@ def bootstrap_critical_value(draws: np.ndarray, level: float) -> np.ndarray:
     return np.take_along_axis(np.sort(draws), rank - 1, axis=-1)
 
 
+def _instalment(done: int) -> int:
+    """Return the number of draws before the next look; looks thin out as they decide less."""
+    return max(16, done // 32 * 8)
+
+
 def sequential_pvalues(
-    statistic: np.ndarray,
-    draw: Callable[[np.ndarray, int], np.ndarray],
-    draws: int,
-    levels: Sequence[float] | None = None,
+    statistic: np.ndarray, draw: Draw, draws: int, levels: Sequence[float] | None = None
 ) -> np.ndarray:
-    """Return bootstrap p-values, from draws that are made in instalments.
+    """Return bootstrap p-values of statistics by [series, …].
 
     Parameters
     ----------
-    statistic
-        Of each series.
     draw
-        Gives the next draws by [series, draw], from the series and the number made so far.
+        Gives some draws of some series.
     draws
         The number B.
     levels
-        If given, a series stops once its decision at each level is certain. Its p-value is then
-        an estimate that gives the same decisions as all B draws would.
+        If given, a test stops once its decision at each level is certain. Its p-value is then an
+        estimate that gives the same decisions as all B draws would.
     """
-    pvalues, above = np.full(len(statistic), np.nan), np.zeros(len(statistic))
-    going, done = np.flatnonzero(~np.isnan(statistic)), 0
-    while len(going) and done < draws:
-        values = draw(going, done)[:, : draws - done]
-        done += values.shape[1]
-        above[going] += _exceedances(statistic[going], values)
-        least, most = ((1 + above[going] + rest) / (1 + draws) for rest in (0, draws - done))
-        pvalues[going] = np.clip((1 + above[going]) / (1 + done), least, most)
-        if levels is not None:
-            going = going[np.any([(least <= level) & (level < most) for level in levels], axis=0)]
+    return pvalues_in_instalments(
+        statistic, draw, draws, levels, _instalment if levels else lambda done: draws
+    )
+
+
+def pvalues_in_instalments(
+    statistic: np.ndarray,
+    draw: Draw,
+    draws: int,
+    levels: Sequence[float] | None,
+    instalment: Callable[[int], int],
+) -> np.ndarray:
+    """Do as `sequential_pvalues` does, with ``instalment(done)`` draws between two looks."""
+    pvalues, above = np.full(statistic.shape, np.nan), np.zeros(statistic.shape)
+    undecided, done = ~np.isnan(statistic), 0
+    while undecided.any() and done < draws:
+        going = np.flatnonzero(undecided.reshape(len(statistic), -1).any(axis=1))
+        numbers = range(done, min(done + instalment(done), draws))
+        above[going] += _exceedances(statistic[going], draw(going, numbers))
+        done = numbers.stop
+        least, most = (1 + above) / (1 + draws), (1 + above + draws - done) / (1 + draws)
+        pvalues[undecided] = np.clip((1 + above) / (1 + done), least, most)[undecided]
+        if levels:
+            undecided &= np.any([(least <= level) & (level < most) for level in levels], axis=0)
     return pvalues

@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.simd import LANES
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS
+from mcbreaks.methods.bootstrap.spec_kinds import Bootstrapped
 from mcbreaks.methods.iv import wild_tests
-from mcbreaks.methods.kind import Bootstrapped, Evaluate
+from mcbreaks.methods.kind import Evaluate
 from mcbreaks.sample import Sample, Seeds, split_lag
 
 
@@ -32,7 +33,6 @@ class IVTest(Bootstrapped):
     reduced_form: Literal["stable", "pretest"] | Annotated[int, Field(ge=0)] = "stable"
     max_reduced_breaks: int = Field(2, ge=1)
     pretest_level: float = Field(0.05, gt=0, lt=1)
-    stop_at: list[Annotated[float, Field(gt=0, lt=1)]] = []  # only these decisions count
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,11 +44,12 @@ class IVTest(Bootstrapped):
 
     def equations(self, sample: Sample) -> wild_tests.Equations:
         """Return the model in a batch of samples, with a stable reduced form."""
-        included = ["const"] * (self.intercept == "breaking") + self.exogenous
+        included = ["const", *self.exogenous] if self.intercept == "breaking" else self.exogenous
         variables, names = [*self.endogenous, self.y], included + self.instruments
         lags = [
             (variables.index(x), n) if x in variables else (-1, 0) for x, n in map(split_lag, names)
         ]
+        sample = sample.for_terms(names + variables)
         ones = np.ones_like(sample.column(self.y))
         columns = [ones if name == "const" else sample.column(name) for name in names + variables]
         return wild_tests.Equations.stable(
@@ -62,16 +63,14 @@ class IVTest(Bootstrapped):
             cell.trim, cell.statistic, cell.bootstrap, cell.weights, cell.draws
         )
         pretest = cell.reduced_form == "pretest"
-        most = (
-            cell.reduced_form
-            if isinstance(cell.reduced_form, int)
-            else cell.max_reduced_breaks * pretest
-        )
-        needs = (cell.null_breaks + cell.breaks, shape.second_stage.q), (most, len(shape.lags))
-        if any((k + 1) * settings.side(example.nobs, p) > example.nobs for k, p in needs):
-            raise InputError(
-                f"the breaks do not fit into T = {example.nobs}; lower their number or trim"
-            )
+        most = cell.max_reduced_breaks if pretest else 0
+        if isinstance(cell.reduced_form, int):
+            most = cell.reduced_form
+        nobs = shape.sample.shape[2]
+        regressors = len(cell.endogenous) + len(shape.included)
+        needs = (cell.null_breaks + cell.breaks, regressors), (most, len(shape.lags))
+        if any((k + 1) * settings.side(nobs, p) > nobs for k, p in needs):
+            raise InputError(f"the breaks do not fit into T = {nobs}; lower their number or trim")
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
             level = cell.pretest_level if pretest else None

@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mcbreaks.kernels.iv.sup_wald import sup_statistics
 from mcbreaks.kernels.iv.two_stage import second_stages, wild_shocks
-from mcbreaks.kernels.random import innovations, offset_seeds
 from mcbreaks.kernels.recursions import recurse
-from mcbreaks.kernels.regression.covariance import wald_forms
+from mcbreaks.kernels.regression.covariance import sandwiches, wald_forms
 from mcbreaks.kernels.simd import LANES, aligned
-from mcbreaks.methods.bootstrap.pvalues import sequential_pvalues
+from mcbreaks.methods.bootstrap.pvalues import pvalues_in_instalments
+from mcbreaks.methods.bootstrap.schemes import Weights, system_weights
 from mcbreaks.methods.regression.batch import Batch, along_time
 from mcbreaks.sample import Seeds
 
 Scheme = Literal["recursive", "fixed"]
-Weights = Literal["rademacher", "mammen", "normal"]
 Form = Literal["wald", "f"]
 INSTALMENT = 2 * LANES  # draws between two looks at the decision
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
@@ -226,9 +225,8 @@ class WildTest:
         return self.statistics(series, self._weights(seeds[series], done, count))
 
     def _weights(self, seeds: np.ndarray, done: int, count: int) -> np.ndarray:
-        size = self.batch.nobs * count
-        weights = innovations(offset_seeds(seeds, done), self.settings.weights, size)
-        return weights.reshape(len(seeds), -1, count)
+        draws = range(done, done + count)
+        return system_weights(seeds, self.settings.weights, self.batch.nobs, draws)
 
     def explodes(self, seeds: np.ndarray) -> np.ndarray:
         """Return whether each series' first draws of y stray so far as to lose accuracy."""
@@ -239,9 +237,12 @@ class WildTest:
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
         """Return bootstrap p-values, stopping once the decisions at ``levels`` are certain."""
         self.ceilings = self.statistic  # only whether a draw reaches the statistic counts
-        return sequential_pvalues(
-            self.statistic, partial(self.draw, seeds), self.settings.draws, levels
-        )
+
+        def draw(series: np.ndarray, draws: range) -> np.ndarray:
+            return self.draw(seeds, series, draws.start)[:, : len(draws)]
+
+        draws = self.settings.draws
+        return pvalues_in_instalments(self.statistic, draw, draws, levels, lambda _: INSTALMENT)
 
 
 def white_covariance(
@@ -252,17 +253,14 @@ def white_covariance(
     The error of the first stage cancels in differences between regimes under the null. Standard
     errors need it, and get it from the ``equations``.
     """
-    q, edges, rows = batch.q, batch.edges(dates), np.arange(batch.nobs)
-    out = np.zeros((batch.count, *[q * (dates.shape[1] + 1)] * 2))
-    for n in range(dates.shape[1] + 1):
-        inside = (edges[:, [n]] <= rows) & (rows < edges[:, [n + 1]])
-        regressors = batch.data[:, :q] * inside[:, None]
+    edges, meats = batch.edges(dates), []
+    for n, inside in enumerate(batch.regimes(edges).swapaxes(0, 1)):
+        regressors = batch.data[:, : batch.q] * inside[:, None]
         scores = regressors * residuals[:, None]
         if equations is not None:
             scores -= equations.first_stage_scores(regressors, batch.fit(dates)[0][:, n])
-        influence = np.linalg.pinv(regressors @ regressors.mT, hermitian=True) @ scores
-        out[:, n * q : (n + 1) * q, n * q : (n + 1) * q] = influence @ influence.mT
-    return out
+        meats.append(scores @ scores.mT)
+    return sandwiches(batch.data, edges, np.stack(meats, axis=1))
 
 
 def with_reduced_breaks(
@@ -272,14 +270,18 @@ def with_reduced_breaks(
 
     The pretest is the sequence of bootstrap sup-Wald tests, made once and not within draws.
     """
+    if most == 0:
+        return equations
     (count, _, nobs), endogenous = equations.sample.shape, equations.reduced_dates.shape[1]
     dates = np.full((count, endogenous, most), nobs)
     for n in range(endogenous):
         own, going = equations.reduced_form(n), np.arange(count)
-        for null in range(most) if level else [most - 1] * (most > 0):
-            if level:
-                test = WildTest(own.take(going), null, 1, settings._replace(form="wald"))
-                going = going[test.pvalues(seeds(f"pretest {n} {null}")[going], [level]) <= level]
+        if level is None:
+            dates[:, n] = own.dates(most, settings)
+            continue
+        for null in range(most):
+            test = WildTest(own.take(going), null, 1, settings._replace(form="wald"))
+            going = going[test.pvalues(seeds(f"pretest {n} {null}")[going], [level]) <= level]
             if not len(going):
                 break
             dates[going, n, : null + 1] = own.take(going).dates(null + 1, settings)

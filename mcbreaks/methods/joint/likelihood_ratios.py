@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from mcbreaks.kernels.joint.likelihood import Fits
-from mcbreaks.kernels.regression.covariance import wald_forms
+from mcbreaks.kernels.regression.covariance import sandwiches, wald_forms
 from mcbreaks.kernels.regression.exact_search import exact_search, running_ssr
 from mcbreaks.kernels.regression.hac import hybrid_covariance
 from mcbreaks.kernels.regression.regimes import least_squares
@@ -134,32 +134,28 @@ class Joint:
         counts 1 / σ² times. The published programs instead leave the weights out altogether, or
         in the ``joint`` test pool z u / σ².
         """
-        q, spans, rows = self.batch.q, edges[:, [0, -1]].copy(), np.arange(self.batch.nobs)
+        q, spans = self.batch.q, edges[:, [0, -1]].copy()
         breaks, nobs = edges.shape[1] - 2, np.diff(spans)[:, 0]
         z, weights = self.batch.data[series, :q], 1 / deviations[series]
         weighted, jobs = self.batch.data[series] * weights[:, None], np.arange(len(series))
         null, alternative = (least_squares(weighted, q, jobs, x) for x in (spans, edges))
-        regimes = [(edges[:, [k]] <= rows) & (rows < edges[:, [k + 1]]) for k in range(breaks + 1)]
+        regimes = self.batch.regimes(edges)
         full = alternative.rank - null.rank == breaks * q
         scale = np.where(full, (nobs - (breaks + 1) * q - self.batch.p) / nobs, np.nan)
         if self.batch.p:
             residuals = null.residuals, alternative.residuals
             return scale * _partial_wald(weighted, q, spans, regimes, residuals)
         one = np.ones_like(weights)
-        in_bread, in_scores, mass = weights**2, one, weights**2
+        in_bread, in_scores, mass = weights, one, weights**2
         if self.published:
-            in_bread, in_scores = (weights**2, weights) if joint else (one, 1 / weights)
+            in_bread, in_scores = (weights, weights) if joint else (one, 1 / weights)
             mass = one
         scores = [z * (in_scores * fit.residuals)[:, None] for fit in (null, alternative)]
         units = np.ascontiguousarray(self.batch.units[series, :q, :q].transpose(0, 2, 1))
         omega = hybrid_covariance(scores[0], scores[1], units, spans)
-        covariance = np.zeros((len(series), (breaks + 1) * q, (breaks + 1) * q))
-        for k, inside in enumerate(regimes):
-            moments = np.einsum("nat,nbt->nab", z * np.nan_to_num(in_bread * inside)[:, None], z)
-            bread, own = np.linalg.pinv(moments, hermitian=True), slice(k * q, (k + 1) * q)
-            covariance[:, own, own] = (
-                bread @ omega @ bread * (mass * inside).sum(axis=1)[:, None, None]
-            )
+        masses = (mass[:, None] * regimes).sum(axis=2)
+        bread = self.batch.data[series] * np.nan_to_num(in_bread)[:, None]
+        covariance = sandwiches(bread, edges, masses[..., None, None] * omega[:, None])
         return scale * wald_forms(alternative.coefficients, covariance, q, breaks)
 
     @_once
@@ -231,7 +227,7 @@ def _partial_wald(
     data: np.ndarray,
     q: int,
     spans: np.ndarray,
-    regimes: list[np.ndarray],
+    regimes: np.ndarray,
     residuals: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
     """Return the Wald form where fixed regressors tie the regimes together.
@@ -239,7 +235,7 @@ def _partial_wald(
     With D the shifts' regressors less their fit on the null's, it is (D'y)' (T Ω)⁻¹ (D'y).
     """
     jobs, shifts = np.arange(len(data)), []
-    for inside, j in itertools.product(regimes[1:], range(q)):
+    for inside, j in itertools.product(regimes.swapaxes(0, 1)[1:], range(q)):
         columns = np.concatenate([data[:, :-1], (data[:, j] * inside)[:, None]], axis=1)
         shifts.append(least_squares(columns, q, jobs, spans).residuals)
     null, alternative = (np.stack(shifts, axis=1) * x[:, None] for x in residuals)

@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 from mcbreaks.methods.joint import problems
 from mcbreaks.methods.joint.likelihood_ratios import Joint, SearchName
 from mcbreaks.methods.joint.problems import Problem
-from mcbreaks.methods.kind import Evaluate, RegressionStatistic, Statistic
+from mcbreaks.methods.kind import Evaluate, Statistic
 from mcbreaks.methods.limit.supf_law import MAX_NOBS, MAX_Q, SupFLaw
+from mcbreaks.methods.regression.spec_kinds import RegressionStatistic
 from mcbreaks.sample import Sample, Seeds
 from responsesurfaces.derived import joint_draws
-from responsesurfaces.design import min_size
 
 MAX_BREAKS = 9
 
@@ -27,8 +27,8 @@ class _Model(RegressionStatistic):
     robust: bool = False
     critical_nobs: int | None = None
 
-    def applies(self, nobs: int) -> bool:
-        return (max(self.coef_breaks, self.variance_breaks) + 1) * min_size(self.trim, nobs) <= nobs
+    def fits(self, sample: Sample) -> bool:
+        return max(self.coef_breaks, self.variance_breaks) <= self.room(sample)
 
     def joint(self, sample: Sample) -> Joint:
         batch = self.regression(sample)
@@ -113,8 +113,9 @@ class JointLaw(Statistic):
         design = {"nobs": self.nobs, "q": q, "trim": self.trim}
         return [SupFLaw.parse(design | {"breaks": k}, "method") for k in range(1, breaks + 1)]
 
-    def applies(self, nobs: int) -> bool:
-        return self._parts(1, max(self.coef_breaks, self.variance_breaks))[-1].applies(nobs)
+    def fits(self, sample: Sample) -> bool:
+        widest = self._parts(1, max(self.coef_breaks, self.variance_breaks))[-1]
+        return (widest.breaks + 1) * widest.min_size <= self.nobs
 
     def batch(self) -> Hashable:
         return self.nobs

@@ -40,18 +40,22 @@ class Batch:
         self.raw, self.q = raw, q
         self.count, self.nobs, self.p = len(raw), raw.shape[2], raw.shape[1] - q - 1
         self.data = np.array(raw, float, order="C")
-        self.units = standardise(self.data, q + self.p * orthogonal)
-        self.all = np.arange(self.count)
+        self.units = standardise(self.data, q + self.p if orthogonal else q)
+        self.all, self.no_dates = np.arange(self.count), np.zeros((self.count, 0), np.int64)
 
     @classmethod
     def of(cls, columns: Sequence[np.ndarray], q: int) -> "Batch":
         """Make a batch from columns that broadcast to [series, time]."""
         return cls(np.stack(np.broadcast_arrays(*map(np.atleast_2d, columns)), axis=1), q)
 
-    def without(self, columns: Sequence[int], series: np.ndarray) -> "Batch":
-        """Return some series of the batch, less some regressors."""
-        kept = np.delete(self.raw[series], list(columns), axis=1)
-        return Batch(kept, self.q - sum(column < self.q for column in columns))
+    def take(self, series: np.ndarray) -> "Batch":
+        """Return some series of the batch."""
+        return Batch(self.raw[series], self.q)
+
+    def regimes(self, edges: np.ndarray) -> np.ndarray:
+        """Tell which rows lie in each regime, by [job, regime, time]."""
+        rows = np.arange(self.nobs)
+        return np.asarray((edges[:, :-1, None] <= rows) & (rows < edges[:, 1:, None]))
 
     def edges(self, dates: np.ndarray) -> np.ndarray:
         """Put the ends of the sample around dates by [series, break]."""
@@ -67,6 +71,8 @@ class Batch:
     def in_units(self, coefficients: np.ndarray) -> np.ndarray:
         """Turn a kernel's coefficients into the user's, by [series, regime, q + p]."""
         q, p = self.q, self.p
+        if q == 0:  # a null model may have no regressor
+            return coefficients[:, None]
         breaking = coefficients[:, : coefficients.shape[1] - p].reshape(self.count, -1, q)
         out = np.empty((self.count, breaking.shape[1], q + p))
         out[..., :q] = breaking + self.units[:, None, :q, -1]
@@ -77,11 +83,11 @@ class Batch:
             out[..., j] = (out[..., j] - later) / np.where(pivot > 0, pivot, np.inf)
         return out
 
-    def search(self, min_size: int, max_breaks: int, *, exact: bool = False) -> Partitions:
+    def search(self, min_size: int, max_breaks: int, *, exact: bool | None = False) -> Partitions:
         """Minimise the SSR over partitions, for every number of breaks up to ``max_breaks``.
 
         With fixed regressors this is Bai and Perron's iteration, which can end in a local
-        minimum, unless ``exact``.
+        minimum, unless ``exact``. With None the search is exact wherever that is quick.
         """
         if self.p == 0:
             return Partitions(*global_search(self.data, min_size, max_breaks))
@@ -94,28 +100,32 @@ class Batch:
             found.ssr[:, m], found.dates[:, m, :m] = self.place(min_size, m, exact=exact)
         return found
 
-    def place(self, min_size: int, breaks: int, *, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+    def place(
+        self, min_size: int, breaks: int, *, exact: bool | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the least SSR with a given number of breaks, and the dates."""
         if self.p == 0:
             ssr, dates = global_search(self.data, min_size, breaks)
             return ssr[:, breaks], dates[:, breaks]
+        partitions = count_partitions(self.nobs, min_size, breaks)
+        if exact is None:
+            exact = partitions <= QUICK_PARTITIONS
         if not exact:
             return self._iterate(min_size, breaks)
-        if (partitions := count_partitions(self.nobs, min_size, breaks)) > MAX_PARTITIONS:
+        if partitions > MAX_PARTITIONS:
             raise InputError(
                 f"an exact search for {breaks} breaks has {partitions:.1e} partitions to try, and "
                 f"the limit is {MAX_PARTITIONS:.0e}; ask for fewer breaks, or for the iteration"
             )
-        spans = self.edges(np.zeros((self.count, 0), np.int64))
+        spans = self.edges(self.no_dates)
         ssr, dates = exact_search(self.data, self.q, self.all, spans, min_size, breaks)
         return ssr[:, 1], dates
 
     def best_dates(self, min_size: int, breaks: int) -> np.ndarray:
         """Return least-squares dates: by the exact search where that is quick, else iterated."""
         if breaks == 0:
-            return np.zeros((self.count, 0), np.int64)
-        exact = count_partitions(self.nobs, min_size, breaks) <= QUICK_PARTITIONS
-        return self.place(min_size, breaks, exact=exact)[1]
+            return self.no_dates
+        return self.place(min_size, breaks, exact=None)[1]
 
     def collinear(self, first: int, stop: int, tolerance: float = 1e-12) -> int | None:
         """Return a breaking regressor that some rows of the first series cannot identify."""

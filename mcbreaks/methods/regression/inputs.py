@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ MAX_BREAKS = 100
 LARGEST = 1e30  # HAC bandwidths take eighth powers
 Intercept = Literal["breaking", "fixed"] | None
 Columns = list[tuple[str, np.ndarray]]
+Term = TypeVar("Term")
 
 
 @dataclass(frozen=True)
@@ -189,6 +190,22 @@ def lags_of(name: str, values: np.ndarray, lags: int) -> Columns:
     return [(f"{name}(-{lag})", np.roll(values, lag)) for lag in range(1, lags + 1)]
 
 
+def by_role(
+    constant: Term,
+    intercept: str | None,
+    breaking: list[Term],
+    fixed: list[Term],
+    lags: list[Term],
+    fixed_lags: bool,
+) -> tuple[list[Term], list[Term]]:
+    """Return the breaking and the fixed regressors, with the intercept first and the lags last."""
+    roles = {"breaking": list(breaking), "fixed": list(fixed)}
+    if intercept in roles:
+        roles[intercept].insert(0, constant)
+    roles["fixed" if fixed_lags else "breaking"] += lags
+    return roles["breaking"], roles["fixed"]
+
+
 def regression(
     y: Any, breaking: Any, fixed: Any, intercept: Intercept, lags: int = 0, fixed_lags: bool = False
 ) -> Regression:
@@ -197,11 +214,9 @@ def regression(
     name, values, index = read_series(y)
     lags = whole("lags", lags, 0, MAX_LAG)
     own = lags_of(name, values, lags)
-    constant = [("const", np.ones(len(values)))]
-    z = constant * (intercept == "breaking") + read_columns(breaking, "breaking", y, index)
-    x = constant * (intercept == "fixed") + read_columns(fixed, "fixed", y, index)
-    first_lag = len(z) + len(x) * fixed_lags
-    (x if fixed_lags else z).extend(own)
+    z, x = read_columns(breaking, "breaking", y, index), read_columns(fixed, "fixed", y, index)
+    z, x = by_role(("const", np.ones(len(values))), intercept, z, x, own, fixed_lags)
+    first_lag = (len(z) + len(x) if fixed_lags else len(z)) - lags
     if not z:
         raise InputError("nothing can break; give breaking regressors, or a breaking intercept")
     check_rank(z + x, lags)

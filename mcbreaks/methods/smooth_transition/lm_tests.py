@@ -42,10 +42,10 @@ def select(batch: Batch, procedure: Procedure) -> tuple[np.ndarray, list[Steps]]
 
     Returns the number of breaks in each series, NaN if even the first test is undefined.
     """
-    number, going, dates = np.zeros(batch.count), batch.all, np.zeros((batch.count, 0), np.int64)
+    number, going, dates = np.zeros(batch.count), batch.all, batch.no_dates
     steps = []
     for m in range(procedure.max_breaks):
-        part = batch.without([], going)
+        part = batch.take(going)
         if procedure.variant == "sharp" or m == 0:
             dates = part.best_dates(procedure.min_size, m)
             test = lm_test(part.data, part.q, part.edges(dates), procedure)

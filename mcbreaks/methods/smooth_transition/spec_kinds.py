@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from mcbreaks.methods.kind import LagChoosingStatistic
 from mcbreaks.methods.regression.batch import Batch
 from mcbreaks.methods.regression.inputs import MAX_BREAKS
+from mcbreaks.methods.regression.spec_kinds import LagChoosingStatistic
 from mcbreaks.methods.smooth_transition import lm_tests
+from mcbreaks.sample import Seeds
 
 
 class SmoothTransitionSelection(LagChoosingStatistic):
@@ -21,7 +22,10 @@ class SmoothTransitionSelection(LagChoosingStatistic):
     form: lm_tests.Form = "f"
     variant: lm_tests.Variant = "sharp"
 
-    def select(self, batch: Batch) -> np.ndarray:
+    def check(self, batch: Batch) -> None:
+        self.regime_size(batch)
+
+    def select(self, batch: Batch, lags: int, seeds: Seeds) -> np.ndarray:
         size = self.regime_size(batch)
         most = min(self.max_breaks, batch.nobs // size - 1)
         settings = self.order, self.level, self.tau, self.form, self.variant

@@ -113,7 +113,7 @@ def test_weights_of_one_return_the_sample(scheme):
 def test_stopping_early_changes_no_decision(seed, draws):
     rng, levels = np.random.default_rng(seed), [0.1, 0.05, 0.01]
     statistic, drawn = 1 - 0.3 * rng.random(50), rng.random((50, 216))
-    early = sequential_pvalues(statistic, lambda x, n: drawn[x, n : n + 16], draws, levels)
+    early = sequential_pvalues(statistic, lambda x, n: drawn[x][:, n], draws, levels)
     full = bootstrap_pvalue(statistic, drawn[:, :draws])
     assert all(((early <= level) == (full <= level)).all() for level in levels)
 
