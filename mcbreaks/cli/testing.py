@@ -1,27 +1,27 @@
 """``mcbreaks test``: a method applied to a user's file."""
 
-import inspect
 import json
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import mcbreaks
 from mcbreaks.cli.common import names, save_figure, say
+from mcbreaks.cli.method_pages import (
+    DEFAULT_METHOD,
+    FILE_OPTIONS,
+    OUTPUT_OPTIONS,
+    PAGES,
+    MethodCommand,
+)
 from mcbreaks.errors import InputError
 
 if TYPE_CHECKING:
     from mcbreaks.methods.regression.result import Result
 
 
-class Method(StrEnum):
-    bai_perron = "bai-perron"
-    smooth_transition = "smooth-transition"
-    joint = "joint"
-    iv = "iv"
+Method = StrEnum("Method", {name: name for name in PAGES})  # type: ignore[misc]
 
 
 class ResultFormat(StrEnum):
@@ -29,7 +29,7 @@ class ResultFormat(StrEnum):
     json = "json"
 
 
-_FUNCTIONS = {"joint": "joint_tests", "iv": "iv_test"}
+_DEFAULT = Method(DEFAULT_METHOD)
 _ROLES = ("breaking", "fixed", "endogenous", "instruments", "exogenous")
 
 
@@ -45,7 +45,9 @@ def test(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="CSV, text, xlsx or dta; or real-interest or nile.")],
     y: Annotated[str, typer.Option("--y", metavar="COLUMN", help="The dependent variable.")],
-    method: Method = Method.bai_perron,
+    method: Annotated[
+        Method, _option(f"Or name it first [{DEFAULT_METHOD}].", metavar="METHOD")
+    ] = _DEFAULT,
     breaking: Annotated[list[str] | None, _columns("Regressors that may break.")] = None,
     fixed: Annotated[list[str] | None, _columns("Regressors that may not.")] = None,
     intercept: Annotated[str | None, _option("breaking (default), fixed or none.")] = None,
@@ -69,32 +71,32 @@ def test(
     exact: Annotated[bool | None, _option("With --fixed: try every partition.", "--exact")] = None,
     critical_nobs: Annotated[int | None, _option("Use the laws on this many dates.")] = None,
     bootstrap: Annotated[
-        str | None, _option("parametric, residual or wild; for iv, recursive or fixed.")
+        str | None, _option("auto (recommended), sieve, block, wild, residual or parametric.")
     ] = None,
     draws: Annotated[int | None, _option("Of the bootstrap.")] = None,
     seed: Annotated[int | None, _option("Of the bootstrap [1].")] = None,
-    order: Annotated[int | None, _option("smooth-transition: 1 for LM1, 3 for LM3 [3].")] = None,
-    tau: Annotated[float | None, _option("smooth-transition: discount of the level [0.5].")] = None,
-    max_lags: Annotated[int | None, _option("smooth-transition: let BIC choose lags.")] = None,
-    form: Annotated[str | None, _option("smooth-transition: f or chi2.")] = None,
-    variant: Annotated[str | None, _option("smooth-transition: sharp or tvar.")] = None,
-    max_variance_breaks: Annotated[int | None, _option("joint: the most variance breaks.")] = None,
-    robust: Annotated[bool | None, _option("joint: Wald forms with HAC.", "--robust")] = None,
-    search: Annotated[str | None, _option("joint: thorough or published.")] = None,
-    endogenous: Annotated[list[str] | None, _columns("iv: endogenous regressors.")] = None,
-    instruments: Annotated[list[str] | None, _columns("iv: excluded instruments.")] = None,
-    exogenous: Annotated[list[str] | None, _columns("iv: exogenous regressors.")] = None,
-    instrument_lags: Annotated[int | None, _option("iv: lags of y and x as instruments.")] = None,
+    order: Annotated[int | None, _option("1 for LM1, 3 for LM3 [3].")] = None,
+    tau: Annotated[float | None, _option("Discount of the level [0.5].")] = None,
+    max_lags: Annotated[int | None, _option("Let BIC choose lags.")] = None,
+    form: Annotated[str | None, _option("f or chi2.")] = None,
+    variant: Annotated[str | None, _option("sharp or tvar.")] = None,
+    max_variance_breaks: Annotated[int | None, _option("The most variance breaks.")] = None,
+    robust: Annotated[bool | None, _option("Wald forms with HAC.", "--robust")] = None,
+    search: Annotated[str | None, _option("thorough or published.")] = None,
+    endogenous: Annotated[list[str] | None, _columns("Endogenous regressors.")] = None,
+    instruments: Annotated[list[str] | None, _columns("Excluded instruments.")] = None,
+    exogenous: Annotated[list[str] | None, _columns("Exogenous regressors.")] = None,
+    instrument_lags: Annotated[int | None, _option("Lags of y and x as instruments.")] = None,
     lag_of: Annotated[
-        list[str] | None, _option("iv: say that a column is a lag.", metavar="COLUMN=x(-1)")
+        list[str] | None, _option("Say that a column is a lag.", metavar="COLUMN=x(-1)")
     ] = None,
-    statistic: Annotated[str | None, _option("iv: wald or f.")] = None,
-    breaks: Annotated[int | None, _option("iv: k in the test of 0 against k breaks.")] = None,
-    null_breaks: Annotated[int | None, _option("iv: l in the test of l against l+1.")] = None,
+    statistic: Annotated[str | None, _option("wald or f.")] = None,
+    breaks: Annotated[int | None, _option("k in the test of 0 against k breaks.")] = None,
+    null_breaks: Annotated[int | None, _option("l in the test of l against l+1.")] = None,
     reduced_form: Annotated[
-        str | None, _option("iv: stable, pretest, a number of breaks, or rows such as at:30,60.")
+        str | None, _option("stable, pretest, a number of breaks, or rows such as at:30,60.")
     ] = None,
-    weights: Annotated[str | None, _option("iv: rademacher, mammen or normal.")] = None,
+    weights: Annotated[str | None, _option("rademacher, mammen or normal.")] = None,
     time: Annotated[list[str] | None, _columns("The dates; or year,quarter.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark, if ambiguous.")] = None,
     encoding: Annotated[str | None, _option("Of a text file, such as cp1251.")] = None,
@@ -107,8 +109,7 @@ def test(
     from mcbreaks.data.reader import Hints, read_data
     from mcbreaks.kernels.jit import announce_compiling
 
-    function = getattr(mcbreaks, _FUNCTIONS.get(method, method.name))
-    options = _method_options(context.params, function, method)
+    function, options = PAGES[method].function, _method_options(context.params, method)
     roles = {role: names(options.pop(role)) or [] for role in _ROLES if role in options}
     columns = [y, *(name for used in roles.values() for name in used)]
     if len(set(columns)) < len(columns):
@@ -123,28 +124,34 @@ def test(
         save_figure(result.plot(), plot)
 
 
-def _method_options(
-    given: dict[str, Any], function: Callable[..., Any], method: str
-) -> dict[str, Any]:
+def _method_options(given: dict[str, Any], method: str) -> dict[str, Any]:
     """Keep the options that were given, refusing those of other methods."""
-    own = {"file", "y", "method", "time", "decimal", "encoding", "sheet", "format", "plot"}
+    own = {"file", "y", "method", *FILE_OPTIONS, *OUTPUT_OPTIONS}
     options = {k: x for k, x in given.items() if k not in own and x not in (None, (), [])}
-    for name in options.keys() - inspect.signature(function).parameters.keys():
-        raise InputError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+    if foreign := options.keys() - set(PAGES[method].options):
+        raise InputError(
+            f"--{min(foreign).replace('_', '-')} does not apply to --method {method}; "
+            f"see `mcbreaks test {method} --help`"
+        )
     if options.get("intercept") == "none":
         options["intercept"] = None
     if "lag_of" in options:
         options["lag_of"] = dict(
             pair.partition("=")[::2] for pair in names(options["lag_of"]) or []
         )
-    rows = (text := options.get("reduced_form", "")).removeprefix("at:").split(",")
-    if all(row.isdecimal() for row in rows):
-        options["reduced_form"] = (
-            list(map(int, rows)) if text.startswith("at:") or rows[1:] else int(text)
-        )
+    if "reduced_form" in options:
+        options["reduced_form"] = _reduced_form(options["reduced_form"])
     return options
+
+
+def _reduced_form(text: str) -> str | int | list[int]:
+    """Read a number of breaks, a list of rows, or a word."""
+    if text.isdecimal():
+        return int(text)
+    rows = text.removeprefix("at:").split(",")
+    return list(map(int, rows)) if all(row.isdecimal() for row in rows) else text
 
 
 def register(app: typer.Typer) -> None:
     """Add this command."""
-    app.command()(test)
+    app.command(cls=MethodCommand)(test)
