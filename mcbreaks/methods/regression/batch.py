@@ -168,16 +168,20 @@ class Batch:
         return ssr, dates
 
 
-def bic_lags(batch: Batch, lag_columns: Sequence[int]) -> np.ndarray:
-    """Choose how many of the lags to keep, by BIC without breaks and on a common sample."""
+def bic_lags(batch: Batch, lag_columns: Sequence[int], penalty: float | None = None) -> np.ndarray:
+    """Choose how many of the lags to keep, by BIC without breaks and on a common sample.
+
+    ``penalty`` replaces BIC's ln T for each lag; 2 gives AIC.
+    """
     width, nobs = batch.q + batch.p, batch.nobs
+    penalty = np.log(nobs) if penalty is None else penalty
     order = [n for n in range(width) if n not in lag_columns] + [*lag_columns, width]
     nested = Batch(batch.raw[:, order], width)
     explained = nested.units[:, width - len(lag_columns) : width, -1] ** 2
     parts = np.column_stack([explained, (nested.data[:, -1] ** 2).sum(axis=1)])
     ssr = parts[:, ::-1].cumsum(axis=1)[:, ::-1]
     with np.errstate(divide="ignore"):
-        return (np.log(ssr) + np.arange(ssr.shape[1]) * np.log(nobs) / nobs).argmin(axis=1)
+        return (np.log(ssr) + np.arange(ssr.shape[1]) * penalty / nobs).argmin(axis=1)
 
 
 def along_time(by_regime: np.ndarray, dates: np.ndarray, nobs: int) -> np.ndarray:
