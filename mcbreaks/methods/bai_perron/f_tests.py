@@ -15,7 +15,7 @@ from mcbreaks.kernels.regression.exact_search import exact_search
 from mcbreaks.methods.regression.batch import Batch, Partitions
 from mcbreaks.methods.regression.inputs import choice
 from mcbreaks.methods.regression.result import table_trim
-from mcbreaks.methods.regression.serial import Rivals, whitened_f
+from mcbreaks.methods.regression.serial import whitened_f, whitened_f_at
 
 _PREWHITENING = {
     False: kernels.NO_PREWHITENING,
@@ -89,7 +89,7 @@ def _on_table_scale(batch: Batch, wald: np.ndarray, nobs: Any, breaks: Any) -> n
 def supf(batch: Batch, variant: Variant, found: Partitions) -> np.ndarray:
     """Return supF(k) by [series, k - 1]: F at the least-squares dates."""
     if variant.whitened:
-        return whitened_f(batch, [found.dates[:, k, :k] for k in range(found.ssr.shape[1])])
+        return whitened_f_at(batch, [found.dates[:, k, :k] for k in range(found.ssr.shape[1])])
     if variant.switches == PLAIN:
         breaks = np.arange(1, found.ssr.shape[1])
         wald = _plain_wald(batch.nobs, found.ssr[:, :1], found.ssr[:, 1:])
@@ -142,8 +142,7 @@ def split(
     if variant.whitened:
         more = np.sort(np.column_stack([dates, date]))
         rivals = [batch.edges(x[testable]) for x in (dates, more)]
-        tests = Rivals(batch.data, batch.q, series[testable], rivals).f_statistics()
-        statistic[testable] = tests[:, 0]
+        statistic[testable] = whitened_f(batch.data, batch.q, series[testable], rivals)[:, 0]
         date[np.isnan(statistic)] = 0
     return Split(statistic, date, testable)
 

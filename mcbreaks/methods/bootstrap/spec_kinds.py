@@ -82,8 +82,8 @@ class AnyStatistic(BootstrappedRegression):
 
     def null_regression(self, sample: Sample) -> Batch:
         """Return the null model, which need have no regressor; raises if it cannot be fitted."""
-        terms, _ = self.terms(self.lags)
-        return self.batch_of(sample, terms, len(terms))
+        terms, q = self.terms(self.lags)
+        return self.batch_of(sample, terms, q or len(terms))
 
     def bootstrapped(
         self, sample: Sample, seeds: Seeds, observed: np.ndarray, statistic: OfDraws
