@@ -12,7 +12,7 @@ from mcbreaks.engine.cluster import process_client
 from mcbreaks.engine.runner import RunOptions, run_job
 from mcbreaks.experiment.run import connector, prepare_study
 from mcbreaks.store.audit import audit
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import open_store
 
 
 def kernel_share():
@@ -22,7 +22,7 @@ def kernel_share():
         wall = best_time(
             lambda: mb.run("hall-sakkas", reps=10_000, out=out, workers=2, progress=False), 1
         )
-        share = audit(Store(out)).cpu_seconds / (2 * wall)
+        share = audit(open_store(out)).cpu_seconds / (2 * wall)
     show(
         "hall-sakkas, 10,000 replications, two workers",
         f"{wall:.1f} s, {share:.1%} of it simulating",

@@ -13,8 +13,10 @@ from mcbreaks.support.version import __version__
 if TYPE_CHECKING:
     from mcbreaks.data.examples import example
     from mcbreaks.dgp.system import simulate
+    from mcbreaks.experiment.evaluate import evaluate
+    from mcbreaks.experiment.replay import replay
     from mcbreaks.experiment.run import run
-    from mcbreaks.experiment.sweep import replay, sweep
+    from mcbreaks.experiment.sweep import sweep
     from mcbreaks.laws.lookup import critical_value, pvalue
     from mcbreaks.methods.bai_perron.one_series import bai_perron
     from mcbreaks.methods.iv.one_series import iv_test
@@ -26,8 +28,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "data.examples": ["example"],
     "dgp.system": ["simulate"],
+    "experiment.evaluate": ["evaluate"],
+    "experiment.replay": ["replay"],
     "experiment.run": ["run"],
-    "experiment.sweep": ["replay", "sweep"],
+    "experiment.sweep": ["sweep"],
     "laws.lookup": ["critical_value", "pvalue"],
     "methods.bai_perron.one_series": ["bai_perron"],
     "methods.iv.one_series": ["iv_test"],
@@ -45,6 +49,7 @@ __all__ = [
     "bai_perron",
     "compare",
     "critical_value",
+    "evaluate",
     "example",
     "failures",
     "fit_surfaces",

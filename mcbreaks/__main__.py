@@ -1,3 +1,3 @@
-from mcbreaks.cli import main
+from mcbreaks.cli import program
 
-main()
+program()

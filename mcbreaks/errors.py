@@ -13,7 +13,7 @@ class StoreError(InputError):
 
 
 class RunStopped(RuntimeError):
-    """A run ended early. Its finished blocks are stored, and the same call resumes it."""
+    """A run ended early. Its finished tiles are stored, and the same call resumes it."""
 
 
 def unknown(what: str, name: object, valid: Iterable[object]) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import mcbreaks as mb
 
@@ -63,5 +64,13 @@ def wait_until(condition, seconds=120, pause=0.002):
         time.sleep(pause)
 
 
-def blocks_written(store):
-    return len(list((store / "ledger" / "marks").glob("c.*[0-9]")))
+def tiles_written(store):
+    return len(list((store / "ledger" / "tiles").glob("*.json")))
+
+
+def stored(path):
+    return xr.open_zarr(path, consolidated=False)
+
+
+def snapshot(folder):
+    return {x.relative_to(folder): x.read_bytes() for x in folder.rglob("*") if x.is_file()}

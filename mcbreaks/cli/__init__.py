@@ -3,13 +3,14 @@
 import io
 import os
 import shlex
+import signal
 import sys
 import warnings
 from typing import Annotated
 
 import typer
 
-from mcbreaks.cli import laws, reports, runs, testing
+from mcbreaks.cli import laws, reports, runs, stores, testing
 from mcbreaks.cli.common import EXIT_BAD_INPUT, EXIT_STOPPED, say
 from mcbreaks.support.version import __version__
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (runs, reports, laws, testing):
+for module in (runs, stores, reports, laws, testing):
     module.register(app)
 
 
@@ -58,3 +59,16 @@ def main() -> None:
     except (InputError, DesignError, OSError) as error:
         say(f"error: {error}")
         sys.exit(EXIT_BAD_INPUT)
+
+
+def program() -> None:
+    """Run `main` as a process of its own, which a signal ends tidily and at once."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        main()
+    except SystemExit as ending:
+        # Python would wait for the threads of a stopped run, which can write nothing any more.
+        if ending.code and getattr(sys.modules.get("mcbreaks.engine.tasks"), "busy", None):
+            sys.stdout.flush()
+            os._exit(ending.code if isinstance(ending.code, int) else 1)
+        raise

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mcbreaks.errors import InputError
+from mcbreaks.support.paths import local_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MAX_RANGE = 1_000_000
 EXIT_DAMAGED = 1
 EXIT_BAD_INPUT = 2
 EXIT_STOPPED = 75  # EX_TEMPFAIL: the same command will go on from here
@@ -27,7 +29,7 @@ class TableFormat(StrEnum):
 
 
 StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A store, or a zip file of one.")]
-Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
+Workers = Annotated[int | None, typer.Option(help="By default one for each core.")]
 MaxTime = Annotated[str | None, typer.Option(metavar="2h", help="Stop cleanly after this long.")]
 
 
@@ -40,7 +42,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
     """Write a picture in the format that its name asks for."""
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from {path}; end it in .png, .pdf or .svg")
-    figure.savefig(path, dpi=150)
+    figure.savefig(local_path(path), dpi=150)
     say(f"Wrote {path}.")
 
 
@@ -63,8 +65,11 @@ def parse_settings(settings: list[str] | None) -> dict[str, list[Any]]:
 
 
 def _parse_values(word: str) -> list[Any]:
-    if ends := re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})", word):
-        return list(range(int(ends[1]), int(ends[2]) + 1))
+    if ends := re.fullmatch(r"(-?\d{1,18})\.\.(-?\d{1,18})", word):
+        values = range(int(ends[1]), int(ends[2]) + 1)
+        if not 0 < len(values) <= MAX_RANGE:
+            raise InputError(f"the range {word} must run upwards, over up to {MAX_RANGE:,} values")
+        return list(values)
     if word.startswith(("'", '"')):
         return [word[1:-1]]
     try:

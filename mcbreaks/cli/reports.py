@@ -1,6 +1,5 @@
 """Commands that read a store."""
 
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,21 +16,24 @@ from mcbreaks.cli.common import (
     say,
 )
 from mcbreaks.errors import InputError
+from mcbreaks.support.paths import local_path
 
 Kind = Annotated[
     str | None,
     typer.Option(
         "--summary",
-        help="rejection, size-adjusted-power, selection, quantile, mean or bias-rmse.",
+        help="rejection, size-adjusted-power, selection, quantile, mean, bias-rmse or coverage.",
     ),
 ]
-Variable = Annotated[str | None, typer.Option(help="The variable to summarise.")]
+Variable = Annotated[
+    str | None, typer.Option(help="The variable to summarise, or several with commas.")
+]
 Axes = Annotated[list[str] | None, typer.Option(metavar="AXIS,AXIS")]
 Levels = Annotated[list[float] | None, typer.Option(help="Of the tests, instead of the spec's.")]
 Null = Annotated[
     list[str] | None, typer.Option(metavar="AXIS=V", help="Size-adjust at this point.")
 ]
-Truth = Annotated[str | None, typer.Option(help="For bias and RMSE: a number, or an axis.")]
+Truth = Annotated[str | None, typer.Option(help="For bias and coverage: numbers, or an axis.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")]
 
 
@@ -44,9 +46,14 @@ def _summary_options(
 ) -> dict[str, Any]:
     point = {name: values[0] for name, values in parse_settings(null).items()}
     implied = "size-adjusted-power" if null else "bias-rmse" if truth else None
-    value = parse_settings([f"truth={truth}"])["truth"][0] if truth else None
-    options = {"variable": variable, "levels": level or None, "null": point or None, "truth": value}
+    truths = parse_settings([f"truth={truth}"])["truth"] if truth else None
+    options = {"variable": _one_or_more(names([variable] if variable else None))}
+    options |= {"levels": level or None, "null": point or None, "truth": _one_or_more(truths)}
     return options | {"kind": kind or implied}
+
+
+def _one_or_more(values: list[Any] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
 
 
 def table(
@@ -137,10 +144,10 @@ def reproduce(
     max_time: MaxTime = None,
 ) -> None:
     """Run or resume the papers' experiments, and write one page on how they compare."""
-    from mcbreaks.engine.progress import parse_duration
-    from mcbreaks.engine.runner import RunOptions, run_job
+    from mcbreaks.engine.runner import run_job
     from mcbreaks.errors import unknown
-    from mcbreaks.experiment.run import connector, prepare_study
+    from mcbreaks.experiment.launch import packed, run_options
+    from mcbreaks.experiment.run import prepare_study
     from mcbreaks.report.reproduction import write_report
     from mcbreaks.spec.catalogue import EXPERIMENTS, read_toml
 
@@ -149,14 +156,16 @@ def reproduce(
         if not any(f"{x}-".startswith(f"{name}-") for x in plan):
             raise InputError(unknown("experiment", name, plan))
     chosen = [x for x in plan if not only or any(f"{x}-".startswith(f"{name}-") for name in only)]
-    deadline = time.monotonic() + parse_duration(max_time) if max_time else None
-    paths = {name: stores / f"{name}.zarr" for name in chosen}
+    folder = local_path(out)
+    options = run_options(workers=workers, max_time=max_time)
+    paths = {name: local_path(stores / f"{name}.zarr") for name in chosen}
     for name, path in paths.items():
         say(name)
         study = prepare_study(name, {}, reps=plan[name] if reps is None else reps)
-        left = deadline and deadline - time.monotonic()
-        run_job(study, path, RunOptions(connector(None, workers), max_time=left))
-    print(write_report(paths, out))
+        with packed(study, options) as parcel:
+            run_job(study, parcel, path, options)
+    write_report(paths, folder)
+    print(out / "README.md")
 
 
 def register(app: typer.Typer) -> None:

@@ -1,18 +1,22 @@
-"""Commands that find, run and look after experiments."""
+"""Commands that find and run experiments."""
 
+import faulthandler
 import math
-import re
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mcbreaks.cli.common import EXIT_DAMAGED, MaxTime, StorePath, Workers, parse_settings, say
+from mcbreaks.cli.common import MaxTime, StorePath, Workers, parse_settings, say
 from mcbreaks.errors import InputError
+from mcbreaks.support.paths import local_path
 
 if TYPE_CHECKING:
-    from mcbreaks.store.layout import Job
+    from mcbreaks.engine.computing import Parcel
+    from mcbreaks.engine.job import Job
+    from mcbreaks.engine.runner import RunOptions
 
 SpecName = Annotated[str, typer.Argument(metavar="NAME|SPEC.toml", help="See `mcbreaks list`.")]
 
@@ -52,130 +56,122 @@ def run(
         str | None, typer.Option(metavar="I/N", help="Run one of N shares, for `merge`.")
     ] = None,
     max_time: MaxTime = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="30s", help="A replication that takes longer has failed.")
+    ] = None,
+    allow_edit: Annotated[
+        bool, typer.Option("--allow-edit", help="Go on although a function has been edited.")
+    ] = False,
     block: Annotated[
-        int | None, typer.Option(help="Replications in a task, for up to 1,000 tasks.")
+        int | None, typer.Option(help="Replications in a tile, for up to 1,000 tiles.")
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Time a pilot; print the expected time and disk use.")
     ] = False,
 ) -> None:
-    """Run an experiment, or resume or extend its store."""
-    from mcbreaks.engine.cluster import count_workers
+    """Run an experiment, or resume, extend or widen its store.
+
+    A spec that names a function runs that code.
+    """
     from mcbreaks.engine.jobqueue import job_script, load_profile
-    from mcbreaks.engine.progress import duration_in_words, parse_duration
-    from mcbreaks.engine.runner import RunOptions, run_job
-    from mcbreaks.experiment.run import connector, prepare_study
+    from mcbreaks.engine.progress import duration_in_words
+    from mcbreaks.engine.runner import run_job
+    from mcbreaks.experiment.launch import run_options
+    from mcbreaks.experiment.run import prepare_study, tried
+    from mcbreaks.spec.catalogue import load_spec
 
     started = time.monotonic()
-    part = _parse_shard(shard) if shard else (0, 1)
-    limit = parse_duration(max_time) if max_time else None
-    options = RunOptions(connector(scheduler, workers, cluster), part, limit)
-    study = prepare_study(name, parse_settings(settings), reps=reps, seed=seed, block=block)
-    share = options.share(study.spec["reps"])
-    if dry_run:
-        profile = load_profile(cluster) if cluster else None
-        _print_estimate(
-            study, len(share), profile.jobs * profile.cores if profile else count_workers(workers)
-        )
-        if profile:
-            print(f"\nEach of the {profile.jobs} jobs is submitted as:\n\n{job_script(profile)}")
-        return
-    path = out or Path(study.spec["name"] + (f".{part[0]}-of-{part[1]}" if shard else "") + ".zarr")
-    store = run_job(study, path, options)
-    more = f" of the {store.reps:,} it has room for" if store.reps > len(share) else ""
-    say(f"Done in {duration_in_words(time.monotonic() - started)}: {len(share):,} reps{more}.")
-    print(path)
-
-
-def status(
-    path: StorePath,
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Check every checksum; exit 1 on damage.")
-    ] = False,
-) -> None:
-    """Show a store's progress, failures and time left."""
-    from mcbreaks.engine.progress import duration_in_words
-    from mcbreaks.store.audit import audit
-    from mcbreaks.store.lifecycle import is_running
-    from mcbreaks.store.store import Store
-
-    store = Store(path)
-    found, running = audit(store, verify=verify, within=store.share), is_running(store.path)
-    left = len(store.share) - found.finished
-    shard = f" of this shard, out of {store.reps:,}" * (len(store.share) < store.reps)
-    lines = {
-        "experiment": f"{store.spec['name']}, seed {store.spec['seed']}",
-        "axes": ", ".join(f"{name} ({len(x)})" for name, x in store.layout.axes.items()),
-        "state": "running" if running else "incomplete" if left else "complete",
-        "finished": f"{found.finished:,} of {len(store.share):,} replications{shard}",
-        "missing": found.describe_gaps(),
-        "failed": f"{found.failures:,} replications of single design points",
-        "CPU time": duration_in_words(found.cpu_seconds),
-        "time left": duration_in_words(left / found.rate) if left and found.rate else "",
-    }
-    if verify:
-        damage = f"{found.damaged:,} replications are damaged; run again to recompute them"
-        lines["checksums"] = damage if found.damaged else "all match"
-    print("\n".join(f"{name:12}{text}" for name, text in lines.items() if text))
-    if found.damaged:
-        raise typer.Exit(EXIT_DAMAGED)
-
-
-def merge(
-    stores: Annotated[list[Path], typer.Argument(metavar="STORE...")],
-    out: Annotated[Path, typer.Option(metavar="STORE", help="New, or one to add to.")],
-) -> None:
-    """Pool the replications of stores of one spec and seed."""
-    from mcbreaks.store.audit import audit
-    from mcbreaks.store.lifecycle import merge_stores
-
-    store = merge_stores(stores, out)
-    found = audit(store)
-    say(f"Merged {found.finished:,} of {store.reps:,} replications.")
-    if found.gaps:
-        say(f"Missing: {found.describe_gaps()}. Merge their shards, or `run` with this --out.")
+    options = run_options(
+        client=scheduler,
+        workers=workers,
+        cluster=cluster,
+        shard=shard,
+        max_time=max_time,
+        time_limit=time_limit,
+        allow_edit=allow_edit,
+    )
+    part = ".{}-of-{}".format(*options.shard) if shard else ""
+    out = out or Path(f"{load_spec(name).name}{part}.zarr")
+    path, keys = local_path(out), {"reps": reps, "seed": seed, "block": block}
+    study = prepare_study(name, parse_settings(settings), None if dry_run else path, False, **keys)
+    with tried(study, options) as parcel:
+        if dry_run:
+            _print_estimate(study, parcel, options)
+            if cluster:
+                profile = load_profile(local_path(cluster))
+                print(
+                    f"\nEach of the {profile.jobs} jobs is submitted as:\n\n{job_script(profile)}"
+                )
+            return
+        store = run_job(study, parcel, path, options)
+    share = len(options.share(study.spec["reps"]))
+    more = f" of the {store.reps:,} it has room for" if store.reps > share else ""
+    say(f"Done in {duration_in_words(time.monotonic() - started)}: {share:,} reps{more}.")
+    if study.runs_users_code:
+        _say_mishaps(path)
     print(out)
 
 
-def pack(
+def replay(
+    name: SpecName,
     path: StorePath,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: STORE.zip]")] = None,
+    replication: Annotated[
+        int | None, typer.Option(help="Its number [default: the first that failed].")
+    ] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="AXIS=V", help="The design point.")
+    ] = None,
 ) -> None:
-    """Pack a finished store into one zip file, which every command reads."""
-    from mcbreaks.store.audit import audit
-    from mcbreaks.store.lifecycle import pack_store
-    from mcbreaks.store.store import Store
+    """Repeat one replication in this process, with the traceback of what your code raises."""
+    from mcbreaks.experiment import replay as replaying
+    from mcbreaks.report.cube import Cube
+    from mcbreaks.store.layout import same_label
 
-    store = Store(path)
-    if (found := audit(store, verify=True, within=store.share)).gaps:
-        say(f"Partial: replications {found.describe_gaps()} are missing.")
-    out = out or path.with_name(f"{store.path.name}.zip")
-    pack_store(store, out)
-    print(out)
+    point = {axis: values[0] for axis, values in parse_settings(at).items()}
+    if replication is None:
+        for labels, number, _ in Cube(path).failures():
+            if all(same_label(labels.get(axis), value) for axis, value in point.items()):
+                point, replication = labels, number
+                break
+        else:
+            raise InputError("no replication has failed there; name one with --replication")
+    say(", ".join([f"Replication {replication}", *(f"{k} = {x}" for k, x in point.items())]))
+    faulthandler.enable(sys.__stderr__ or sys.stderr)  # shows where a crash happens
+    for result, value in replaying.replay(name, path, replication, **point).items():
+        print(f"{result} = {value}")
 
 
-def _print_estimate(job: "Job", reps: int, cores: int) -> None:
+def _say_mishaps(path: Path) -> None:
+    from mcbreaks.report.cube import Cube
+    from mcbreaks.report.mishaps import failure_note, warning_note
+
+    cube = Cube(path)
+    if note := failure_note(cube):
+        say(f"{note} `mcbreaks replay` repeats one.")
+    if note := warning_note(cube):
+        say(note)
+
+
+def _print_estimate(job: "Job", parcel: "Parcel", options: "RunOptions") -> None:
     from mcbreaks.engine.progress import duration_in_words
+    from mcbreaks.experiment.launch import for_trial
     from mcbreaks.experiment.pilot import time_pilot
     from mcbreaks.store.layout import size_in_words
+    from mcbreaks.store.tiling import choose_tiling
 
-    pilot = time_pilot(job)
-    blocks, seconds = math.ceil(reps / pilot.block), pilot.seconds * reps
-    wall = duration_in_words(seconds / max(min(cores, blocks), 1))
+    reps, cores = max(len(options.share(job.spec["reps"])), 1), options.workers.cores
+    tiling = choose_tiling(job.layout, reps, job.spec["block"], job.separable, options.tiles)
+    pilot = time_pilot(job, for_trial(parcel, options) if job.runs_users_code else parcel, tiling)
+    tiles, seconds = tiling.boxes * math.ceil(reps / tiling.block), pilot.seconds * reps
+    wall = duration_in_words(seconds / min(cores, tiles))
     print(f"cube        {job.layout.points:,} design points, {reps:,} replications")
-    print(f"tasks       {blocks:,} of {duration_in_words(pilot.seconds * pilot.block)} each")
+    print(f"tiles       {tiles:,} of {duration_in_words(seconds / tiles)} each")
     print(f"time        {wall} on {cores} workers ({duration_in_words(seconds)} of CPU)")
     print(f"disk        {size_in_words(pilot.nbytes * reps)}")
-
-
-def _parse_shard(text: str) -> tuple[int, int]:
-    if not (parts := re.fullmatch(r"(\d+)/(\d+)", text.strip())):
-        raise InputError(f"cannot read --shard {text}; write I/N, such as 3/10")
-    return int(parts[1]), int(parts[2])
 
 
 def register(app: typer.Typer) -> None:
     """Add these commands."""
     app.command("list")(list_experiments)
-    for command in (show, run, status, merge, pack):
+    for command in (show, run, replay):
         app.command()(command)

@@ -2,12 +2,10 @@
 
 import logging
 import os
-import subprocess
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import dask
 from dask.system import CPU_COUNT
@@ -26,8 +24,46 @@ QUIET = NO_PAGES | {
     "distributed.scheduler.worker-ttl": None,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL
 }
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_START_SECONDS = 300
+_UNKNOWN_CORES = 32
+
+
+class Pool(NamedTuple):
+    """A connection to the workers. ``watch`` is called now and then, to look after their jobs."""
+
+    client: Client
+    watch: Callable[[], None] = lambda: None
+
+
+class Workers(NamedTuple):
+    """Workers that a run may use. One that finds nothing to do never connects."""
+
+    connect: Callable[[Path], AbstractContextManager[Pool]]  # given a folder that they can see
+    cores: int
+    own: bool = False  # the user's, who then decides in which processes their code runs
+    local: bool = False  # in this process
+
+
+def embedded_workers(count: int | None) -> Workers:
+    """Return threads of this process."""
+    cores = count_workers(count)
+
+    @contextmanager
+    def connect(_: Path) -> Iterator[Pool]:
+        with local_client(cores) as client:
+            yield Pool(client)
+
+    return Workers(connect, cores, local=True)
+
+
+def own_workers(client: Client | str) -> Workers:
+    """Return the workers of the user's client, or of a scheduler's address."""
+    if isinstance(client, str):
+        return Workers(lambda _: _remote_pool(client), _UNKNOWN_CORES, own=True)
+    if not isinstance(client, Client) or client.status != "running":
+        raise InputError(f"client must be a running dask client or an address, not {client!r:.60}")
+    processes = set(client.run(os.getpid).values())
+    cores = sum(client.nthreads().values()) or _UNKNOWN_CORES
+    return Workers(lambda _: nullcontext(Pool(client)), cores, True, processes == {os.getpid()})
 
 
 def count_workers(workers: int | None) -> int:
@@ -43,70 +79,32 @@ def count_workers(workers: int | None) -> int:
 def local_client(workers: int | None) -> Iterator[Client]:
     """Start an embedded cluster of threads that listens on loopback only.
 
-    Kernels release the GIL, so threads run them in parallel. Unlike processes, they start at
-    once, share compiled code, and need no ``__main__`` guard in the user's script.
+    Kernels release the GIL, so threads run them in parallel. For users' code, each thread keeps
+    a child process. Neither needs a ``__main__`` guard in the user's script.
     """
-    with _embedded(n_workers=1, threads_per_worker=count_workers(workers)) as client:
-        yield client
-
-
-@contextmanager
-def process_client(workers: int | None) -> Iterator[Client]:
-    """Start an embedded cluster of processes, for plain Python, which holds the GIL.
-
-    They are started as commands, since multiprocessing would run the user's script again in each.
-    """
-    with _embedded(n_workers=0) as client, ExitStack() as stack:
-        for _ in range(count := count_workers(workers)):
-            stack.enter_context(_worker_process(client.scheduler.address))
-        client.wait_for_workers(count, timeout=_START_SECONDS)
-        yield client
-
-
-@contextmanager
-def _worker_process(address: str) -> Iterator[None]:
-    """Keep one worker running: a user's function may crash it."""
-    settings = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    command, closing = [sys.executable, "-m", "mcbreaks.engine.worker", address], threading.Event()
-
-    def supervise() -> None:
-        while not closing.is_set():
-            # In a session of its own, Ctrl-C reaches the driver alone.
-            with subprocess.Popen(
-                command, env=settings, stdin=subprocess.PIPE, start_new_session=True
-            ) as process:
-                while process.poll() is None and not closing.wait(0.2):
-                    pass
-                process.kill()
-
-    (supervisor := threading.Thread(target=supervise, daemon=True)).start()
-    try:
-        yield
-    finally:
-        closing.set()
-        supervisor.join()
-
-
-@contextmanager
-def _embedded(**size: Any) -> Iterator[Client]:
     with (
         dask.config.set(QUIET),
         LocalCluster(
+            n_workers=1,
+            threads_per_worker=count_workers(workers),
             processes=False,
             protocol="tcp",
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             scheduler_kwargs={"dashboard": False},
-            **LOOPBACK | size,
+            **LOOPBACK,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        try:
+            yield client
+        finally:
+            for worker in cluster.workers.values():  # a stopped run's tasks give up by themselves
+                cluster.sync(worker.close, executor_wait=False)
 
 
 @contextmanager
-def remote_client(address: str) -> Iterator[Client]:
-    """Connect to a scheduler that is already running."""
+def _remote_pool(address: str) -> Iterator[Pool]:
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -114,4 +112,4 @@ def remote_client(address: str) -> Iterator[Client]:
             f"no dask scheduler answers at {address} ({error}); check the address"
         ) from None
     with client:
-        yield client
+        yield Pool(client)

@@ -1,6 +1,7 @@
 """Workers as jobs of a batch system, through dask-jobqueue. ``docs/clusters.md`` has the keys."""
 
 import logging
+import re
 import shlex
 import shutil
 import sys
@@ -17,7 +18,8 @@ from distributed import Client, Security
 from distributed.core import Status
 from pydantic import Field, field_validator
 
-from mcbreaks.engine.cluster import LOOPBACK, NO_PAGES
+from mcbreaks.engine.cluster import LOOPBACK, NO_PAGES, Pool, Workers
+from mcbreaks.engine.job_watch import JobWatch
 from mcbreaks.engine.progress import parse_duration
 from mcbreaks.errors import InputError
 from mcbreaks.spec.catalogue import read_toml
@@ -28,7 +30,8 @@ _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "htcondor": "HTCondor
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "htcondor": "condor_submit"}
 # Every task on a worker that dies takes a strike, even if pre-emption was the cause.
 _ALLOWED_FAILURES = 20
-Word = Annotated[str, Field(pattern=r"^[\w.:@/+-]+$")]  # nothing that a job script would interpret
+_WORD = r"^[\w.:@/+,-]+$"  # nothing that a job script would interpret
+Word = Annotated[str, Field(pattern=_WORD)]
 
 
 class Profile(Options):
@@ -49,6 +52,13 @@ class Profile(Options):
     tls: bool = True
     jobqueue: dict[str, Any] = {}
 
+    @field_validator("python", "logs", mode="before")
+    @classmethod
+    def _expand_home(cls, path: Any) -> Any:
+        if isinstance(path, str) and path.startswith("~"):
+            return str(Path(path).expanduser())
+        return path
+
     @field_validator("memory")
     @classmethod
     def _check_memory(cls, memory: str) -> str:
@@ -66,9 +76,8 @@ class Profile(Options):
     def job_options(self) -> dict[str, Any]:
         """Return dask-jobqueue's keywords for one job, which is one process with threads."""
         seconds = round(parse_duration(self.walltime))
-        margin = min(
-            seconds / 10, 300
-        )  # workers retire before they are killed, and not all at once
+        # Workers retire before they are killed, and not all at once.
+        margin = min(seconds / 10, 300)
         arguments = [
             "--lifetime",
             f"{seconds - 2 * margin:g}s",
@@ -97,6 +106,9 @@ class Profile(Options):
                     "HTCondor has no queue or account; use jobqueue.job_extra_directives"
                 )
             options["disk"] = "1GB"
+            # The job's shell is sh, which has no `source`.
+            prologue = options["job_script_prologue"]
+            options["job_script_prologue"] = [re.sub(r"^\s*source ", ". ", x) for x in prologue]
         else:
             clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
             options |= {"walltime": clock, "queue": self.queue, "account": self.account}
@@ -120,8 +132,13 @@ def job_script(profile: Profile) -> str:
         return str(_job(profile, _keys(Path(folder)) if profile.tls else None).job_script())
 
 
+def queue_workers(profile: Profile) -> Workers:
+    """Return the workers that a profile asks the queue for."""
+    return Workers(lambda shared: _queue_pool(profile, shared), profile.jobs * profile.cores)
+
+
 @contextmanager
-def jobqueue_client(profile: Profile, shared: Path) -> Iterator[Client]:
+def _queue_pool(profile: Profile, shared: Path) -> Iterator[Pool]:
     """Keep the profile's jobs in the queue, replacing those that end, and cancel them afterwards.
 
     The keys of this one run lie in a private folder under ``shared``, where workers read them.
@@ -152,7 +169,7 @@ def jobqueue_client(profile: Profile, shared: Path) -> Iterator[Client]:
             refusal = str(error.__cause__ or error).strip().rpartition("stderr:")[2].strip()
             raise InputError(f"the queue refused the job: {refusal}; mend the profile") from None
         cluster.adapt(minimum_jobs=profile.jobs, maximum_jobs=profile.jobs)
-        yield client
+        yield Pool(client, JobWatch(cluster, profile.kind, Path(profile.logs)))
 
 
 async def _submit(cluster: Any, jobs: int) -> None:

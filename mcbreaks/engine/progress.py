@@ -4,10 +4,12 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+from numbers import Real
 
 from rich.console import Console
 from rich.markup import escape
-from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.progress import Progress, TimeRemainingColumn
 
 from mcbreaks.errors import InputError
 
@@ -22,8 +24,12 @@ def duration_in_words(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def parse_duration(text: str) -> float:
-    """Read 2h, 1h30m, 45s or 1:30:00 as seconds."""
+def parse_duration(text: str | float | timedelta) -> float:
+    """Read 2h, 1h30m, 45s, 1:30:00 or a number of seconds."""
+    text = text.total_seconds() if isinstance(text, timedelta) else text
+    if isinstance(text, Real) and not isinstance(text, bool) and float(text) >= 0:
+        return float(text)
+    text = str(text)
     units, part = {"d": 86400, "h": 3600, "m": 60, "s": 1}, r"(\d+\.?\d*) *([dhms])(?:in)? *"
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
@@ -34,10 +40,10 @@ def parse_duration(text: str) -> float:
 
 @contextmanager
 def progress_bar(name: str, done: int, total: int, show: bool) -> Iterator[Callable[[int], None]]:
-    """Give a function that reports further finished replications."""
+    """Give a function that reports further finished cells: replications of single points."""
     console = Console(stderr=True)
     live = console.is_terminal or console.is_jupyter
-    columns = *Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeRemainingColumn()
+    columns = *Progress.get_default_columns()[:3], TimeRemainingColumn()
     bar = Progress(
         *columns, console=console, disable=not (show and live), speed_estimate_period=600
     )
@@ -48,9 +54,9 @@ def progress_bar(name: str, done: int, total: int, show: bool) -> Iterator[Calla
         nonlocal logged
         bar.advance(task, count)
         now, reached = time.monotonic(), int(bar.tasks[0].completed)
-        if show and not live and now - logged > LOG_EVERY:
+        if show and not live and now - logged > LOG_EVERY and done < reached < total:
             left = duration_in_words((now - started) * (total - reached) / (reached - done))
-            console.out(f"{name}: {reached:,} of {total:,} replications, {left} left")
+            console.out(f"{name}: {reached / total:.1%} done, {left} left")
             logged = now
 
     bar.start()

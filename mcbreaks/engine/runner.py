@@ -1,43 +1,40 @@
-"""Fanning a job's unfinished blocks out as dask tasks."""
+"""Finding what a job's store lacks, and having it computed."""
 
-import itertools
-import queue
-import signal
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import cloudpickle
-import numpy as np
-from distributed import Client, Future, KilledWorker
-from distributed.comm import CommClosedError
-
+from mcbreaks.engine.cluster import Workers
+from mcbreaks.engine.computing import Parcel
+from mcbreaks.engine.job import Job
 from mcbreaks.engine.progress import progress_bar
+from mcbreaks.engine.scheduling import fan_out, pool_for
+from mcbreaks.engine.stopping import stop_requests
+from mcbreaks.engine.tasks import Order, wanted_cells
 from mcbreaks.errors import InputError, RunStopped, StoreError
-from mcbreaks.store.audit import missing_ranges
-from mcbreaks.store.layout import Block, Job, Status
-from mcbreaks.store.lifecycle import own_store
+from mcbreaks.store.growth import Contents, places_in
+from mcbreaks.store.layout import Variables, joined_variables
+from mcbreaks.store.lifecycle import store_for, with_room_for
+from mcbreaks.store.locks import locked, scratch_beside
 from mcbreaks.store.store import Store
-from mcbreaks.support.version import __version__
+from mcbreaks.store.tiling import MAX_TILES, USUAL_TILES, Tile
+from mcbreaks.support.provenance import differences, this_maker
 
-TASKS_PER_THREAD = 2  # in flight: one running and one waiting
-_POLL = 0.1  # seconds
-_PATIENCE = 600  # polls
-Connect = Callable[[Path], AbstractContextManager[Client]]  # given a folder that workers can see
+_TILES_PER_CORE = 8
 
 
 @dataclass(frozen=True)
 class RunOptions:
     """How to run; none of it changes a draw."""
 
-    connect: Connect
+    workers: Workers
     shard: tuple[int, int] = (0, 1)
-    max_time: float | None = None  # seconds
+    deadline: float | None = None  # by `time.monotonic`
+    time_limit: float | None = None  # seconds for one replication of one design point
+    allow_edit: bool = False
     progress: bool = True
 
     def share(self, reps: int) -> range:
@@ -48,34 +45,35 @@ class RunOptions:
         index %= count
         return range(index * reps // count, (index + 1) * reps // count)
 
+    @property
+    def tiles(self) -> int:
+        """The number of tiles that keeps all the workers busy."""
+        return min(max(_TILES_PER_CORE * self.workers.cores, USUAL_TILES), MAX_TILES)
 
-def run_job(job: Job, path: Path, options: RunOptions) -> Store:
+    def parcel(self, job: Job) -> Parcel:
+        """Pack a job. Users' code runs in child processes, unless they bring their own workers."""
+        return Parcel.of(job, job.runs_users_code and not self.workers.own, self.time_limit)
+
+
+class _Lack(NamedTuple):
+    tiles: list[Tile]
+    cells: int
+    makers: list[dict[str, str]]  # of what is there
+
+
+def run_job(job: Job, parcel: Parcel, path: Path, options: RunOptions) -> Store:
     """Compute whatever the job's store lacks.
 
     Raises
     ------
     RunStopped
-        On Ctrl-C, SIGTERM, the time limit, or a disk that takes no more.
+        On Ctrl-C, SIGTERM, the time limit, a lost cluster, or a disk that takes no more.
     """
-    share = options.share(job.spec["reps"])
+    share, asked = options.share(job.spec["reps"]), Contents(job.spec, job.layout)
     try:
-        with _stop_requests(options.max_time) as check_stop, own_store(path, job) as store:
-            store.note_share(share if options.shard[1] > 1 else None)
-            tasks = {}
-            for block in store.blocks(share):
-                check_stop()
-                if count := int(_wanted(job, store, block, share)[1].any(axis=0).sum()):
-                    tasks[block] = count
-            if tasks:
-                with options.connect(store.path.parent) as client:
-                    _check_workers(client, store, check_stop)
-                    done = len(share) - sum(tasks.values())
-                    with progress_bar(job.spec["name"], done, len(share), options.progress) as bar:
-                        for block in _fan_out(client, job, store, share, list(tasks), check_stop):
-                            bar(tasks[block])
-            return store
-    except (CommClosedError, ConnectionError, TimeoutError) as error:
-        raise RunStopped(f"lost the cluster: {error}") from error
+        with stop_requests(options.deadline) as check_stop, locked(path):
+            store = store_for(path, asked, job.separable, share, options.tiles, options.allow_edit)
+            return _fill(store, job, parcel, share, options, check_stop)
     except OSError as error:
         if not path.exists():
             raise StoreError(
@@ -84,124 +82,78 @@ def run_job(job: Job, path: Path, options: RunOptions) -> Store:
         raise RunStopped(f"cannot write to {path}: {error.strerror or error}") from error
 
 
-def _wanted(job: Job, store: Store, replications: range, share: range) -> tuple[Block, np.ndarray]:
-    """Read a block, and find which of the job's design points lack which replications."""
-    block, numbers = store.read(replications), np.array(replications)
-    missing = block.status[store.layout.locate(job.layout)] == Status.MISSING
-    return block, missing & (numbers >= share.start) & (numbers < share.stop)
-
-
-def run_block(pickled: bytes, path: Path, version: str, replications: range, share: range) -> None:
-    """Complete one block on a worker. Repeating it is harmless."""
-    if problem := _worker_problem(path, version):
-        raise InputError(problem)
-    job, store = cloudpickle.loads(pickled), Store(path)
-    block, wanted = _wanted(job, store, replications, share)
-    for span in missing_ranges(np.any(wanted, axis=0), replications.start):
-        offset, started = span.start - replications.start, time.thread_time()
-        part = job.simulate(span, wanted[:, offset : offset + len(span)])
-        part.seconds[:] = (time.thread_time() - started) / len(span)
-        if span == replications and store.layout.axes == job.layout.axes and wanted.all():
-            block = part
-        else:
-            block.fill(part, offset, store.layout.locate(job.layout))
-    store.write(replications, block)
-
-
-def _worker_problem(path: Path, version: str) -> str | None:
-    if version != __version__:
-        return f"a worker has mcbreaks {__version__}, not {version}; install the same one on all"
-    if not (path / "zarr.json").exists():
-        return f"a worker cannot see {path}; put the store on a shared disk, or use --shard"
-    return None
-
-
-def _check_workers(client: Client, store: Store, check_stop: Callable[[], None]) -> None:
-    """Wait for the first worker, and report any that cannot do the job before it starts."""
-    for polls in itertools.count():
-        if client.nthreads():
-            break
-        if polls == _PATIENCE:
-            warnings.warn(
-                "no worker has started yet; if the jobs have left the queue, read their logs",
-                stacklevel=2,
-            )
-        check_stop()
-        time.sleep(_POLL)
-    try:
-        problems = client.run(_worker_problem, store.path, __version__)
-    except ImportError as error:
-        raise InputError(f"a worker cannot import mcbreaks ({error}); install it there") from None
-    for address, problem in problems.items():
-        if problem:
-            raise InputError(f"{address}: {problem}")
-
-
-def _fan_out(
-    client: Client,
-    job: Job,
+def _fill(
     store: Store,
+    job: Job,
+    parcel: Parcel,
     share: range,
-    blocks: list[range],
+    options: RunOptions,
     check_stop: Callable[[], None],
-) -> Iterator[range]:
-    """Keep a bounded number of tasks in flight, and yield each block as it is finished."""
-    pickled, waiting = cloudpickle.dumps(job), blocks[::-1]
-    flying: dict[Future, range] = {}
-    landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    limit, counted = 0, -np.inf
-    try:
-        while waiting or flying:
-            check_stop()
-            if time.monotonic() - counted > 2:  # workers come and go
-                limit = TASKS_PER_THREAD * max(1, sum(client.nthreads().values()))
-                counted = time.monotonic()
-            while waiting and len(flying) < limit:
-                block = waiting.pop()
-                arguments = pickled, store.path, __version__, block, share
-                future = client.submit(run_block, *arguments, pure=False, priority=-block.start)
-                flying[future] = block
-                future.add_done_callback(landed.put)
+) -> Store:
+    lack = _find_lack(store, job, share, check_stop)
+    if not lack.tiles:
+        return store
+    makers = [*lack.makers, this_maker()] if options.workers.local else lack.makers
+    said = _warn_of_makers(store, makers, "")
+    total = job.layout.points * len(share)
+    with (
+        scratch_beside(store.path) as scratch,
+        pool_for(options.workers, store, parcel, check_stop) as pool,
+        progress_bar(job.spec["name"], total - lack.cells, total, options.progress) as advance,
+    ):
+        scratch.chmod(store.path.stat().st_mode)  # whoever may write the store
+        while lack.tiles:
+            order = Order(parcel, store.path, store.stamp(), share, scratch)
+            needed: Variables = {}
             try:
-                future = landed.get(timeout=_POLL)
-            except queue.Empty:
-                continue
-            block = flying.pop(future)
-            try:
-                future.result()
-            except KilledWorker:
-                raise RunStopped(
-                    f"workers died again and again on replications {block[0]}-{block[-1]}; "
-                    "give them more memory or time"
-                ) from None
-            future.release()
-            yield block
-    finally:
-        client.cancel(list(flying))
+                for report in fan_out(pool, order, lack.tiles, check_stop):
+                    advance(report.cells)
+                    makers += [maker for maker in report.makers if maker not in makers]
+                    needed = joined_variables(needed, report.outgrown or {})
+            except BaseException:
+                with suppress(OSError, StoreError):
+                    if store.stamp() == order.stamp:
+                        store.revise()  # so that the tasks still running give up
+                raise
+            if not needed:
+                break
+            store = with_room_for(store, needed)
+            lack = _find_lack(store, job, share, check_stop)
+    _warn_of_makers(store, makers, said)
+    return store
 
 
-@contextmanager
-def _stop_requests(max_time: float | None) -> Iterator[Callable[[], None]]:
-    """Give a function that raises once a signal has come or the time is up."""
-    deadline = time.monotonic() + (np.inf if max_time is None else max_time)
-    received: list[str] = []
-    previous: dict[int, Any] = {}
+def _find_lack(store: Store, job: Job, share: range, check_stop: Callable[[], None]) -> _Lack:
+    """Check every tile, setting aside those that are damaged, and find the unfinished ones."""
+    tiles, cells, makers, damaged = [], 0, [], []
+    places = places_in(store.contents, Contents(job.spec, job.layout))
+    for tile in store.tiling.tiles(range(store.reps)):
+        check_stop()
+        reading = store.read_tile(tile)
+        if reading.damaged:
+            damaged.append(store.set_aside(tile))
+            store.clear_tile(tile)
+        elif reading.untidy:
+            store.write_tile(tile, reading.block)
+        makers += [maker for maker in reading.block.makers if maker not in makers]
+        points, replications = places(store.tiling.points(tile)), store.tiling.replications(tile)
+        if lacking := int(wanted_cells(reading.block, points, replications, share).sum()):
+            tiles.append(tile)
+            cells += lacking
+    if damaged:
+        warnings.warn(
+            f"{len(damaged)} tiles of {store.path} were damaged, and count as unfinished; their "
+            f"files are kept in {damaged[0]}",
+            stacklevel=2,
+        )
+    return _Lack(tiles, cells, makers)
 
-    def note(number: int, frame: object) -> None:
-        received.append(signal.Signals(number).name)
-        signal.signal(number, previous[number])  # a second one acts at once
 
-    def check() -> None:
-        if received:
-            raise RunStopped(f"stopped by {received[0]}")
-        if time.monotonic() > deadline:
-            raise RunStopped("stopped at the time limit")
-
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT.value, signal.SIGTERM.value):
-            previous[number] = signal.signal(number, note)
-    try:
-        yield check
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+def _warn_of_makers(store: Store, makers: list[dict[str, str]], said: str) -> str:
+    if (found := differences(makers)) != said:
+        warnings.warn(
+            f"the results in {store.path} come from {found}; a run with either alone may not "
+            "give the same bits",
+            stacklevel=2,
+        )
+    return found

@@ -1,17 +1,18 @@
 """Estimating a run's time and disk use from a few replications."""
 
-import tempfile
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.store.layout import Block, Job
-from mcbreaks.store.lifecycle import block_size
-from mcbreaks.store.store import Store
+from mcbreaks.engine.computing import Parcel
+from mcbreaks.engine.job import MAX_ROWS, Job
+from mcbreaks.store import chunks
+from mcbreaks.store.block import Block
+from mcbreaks.store.tiling import Tiling
 
 PILOT_SECONDS = 1.0
+_GROUPS = 24  # of design points that share no work; more are estimated from so many
 
 
 class Pilot(NamedTuple):
@@ -19,32 +20,34 @@ class Pilot(NamedTuple):
 
     seconds: float
     nbytes: float
-    block: int
 
 
-def time_pilot(job: Job) -> Pilot:
+def time_pilot(job: Job, parcel: Parcel, tiling: Tiling) -> Pilot:
     """Time one replication and then more, to tell a block's fixed cost from each one's own."""
+    points = _some_points(job)
 
     def timed(count: int) -> tuple[Block, float]:
         started = time.perf_counter()
-        block = job.simulate(range(count), np.ones((job.layout.points, count), bool))
+        block = parcel.simulate(points, range(count), np.ones((len(points), count), bool))
         return block, time.perf_counter() - started
 
     timed(1)  # compiles
-    block_reps, count, (block, single) = block_size(job.layout, job.spec), 1, timed(1)
+    count, (block, single) = 1, timed(1)
     seconds, enough = single, max(PILOT_SECONDS, 2 * single)
-    while seconds < enough and count < block_reps:
-        count = min(max(int(1.2 * count * enough / seconds), 4 * count), block_reps)
+    while seconds < enough and count < tiling.block:
+        count = min(max(int(1.2 * count * enough / seconds), 4 * count), tiling.block)
         block, seconds = timed(count)
     each = max(seconds - single, 0) / max(count - 1, 1)
-    whole = seconds + each * (block_reps - count)
-    with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
-        folder = Path(scratch, "pilot.zarr")
-        store = Store.create(folder, job.layout, job.spec | {"reps": count}, count, {})
-        empty = _disk_use(folder)
-        store.write(range(count), block)
-        return Pilot(whole / block_reps, (_disk_use(folder) - empty) / count, block_reps)
+    whole, scale = seconds + each * (tiling.block - count), job.layout.points / len(points)
+    nbytes = sum(len(chunks.encode(array)) for array in (*block.values.values(), block.status))
+    return Pilot(scale * whole / tiling.block, scale * nbytes / count)
 
 
-def _disk_use(folder: Path) -> int:
-    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+def _some_points(job: Job) -> np.ndarray:
+    """Return whole groups of the design points that share their work, spread over the grid."""
+    layout = job.layout
+    apart = [n for n, name in enumerate(layout.axes) if name in job.separable]
+    numbers = np.moveaxis(np.arange(layout.points).reshape(layout.shape), apart, range(len(apart)))
+    groups = numbers.reshape(int(np.prod(numbers.shape[: len(apart)])), -1)
+    chosen = np.random.default_rng(0).permutation(len(groups))[:_GROUPS]
+    return groups[chosen].ravel()[:MAX_ROWS]

@@ -1,43 +1,58 @@
-"""Running a spec from Python."""
+"""Running a spec."""
 
-import os
-import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from distributed import Client
 
-from mcbreaks.engine.cluster import count_workers, local_client, remote_client
-from mcbreaks.engine.jobqueue import jobqueue_client, load_profile
-from mcbreaks.engine.runner import Connect, RunOptions, run_job
+from mcbreaks.engine.computing import Parcel
+from mcbreaks.engine.runner import RunOptions
 from mcbreaks.errors import InputError
-from mcbreaks.experiment.study import Study
+from mcbreaks.experiment.launch import (
+    Duration,
+    PathLike,
+    cube_of,
+    for_trial,
+    packed,
+    run_options,
+    store_path,
+)
+from mcbreaks.experiment.study import INFEASIBLE, Study
+from mcbreaks.experiment.user.finding import find_functions
+from mcbreaks.experiment.user.sources import UserDGP
+from mcbreaks.experiment.user.trial import Candidates, try_out
 from mcbreaks.report.comparison import Published
 from mcbreaks.report.kinds import summary_of
-from mcbreaks.spec.catalogue import load_spec
+from mcbreaks.spec.catalogue import find_spec, load_spec
 from mcbreaks.spec.keys import Spec
-from mcbreaks.store.layout import Job, Status, size_in_words
-
-MAX_LOADED_BYTES = 2**30
+from mcbreaks.store.layout import snap
+from mcbreaks.store.opening import stored_at
 
 
 def run(
-    spec: str | os.PathLike[str] | Spec,
+    spec: PathLike | Spec,
     *,
     reps: int | None = None,
     seed: int | None = None,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     set: Mapping[str, Any] | None = None,
     workers: int | None = None,
     client: Client | str | None = None,
-    cluster: str | os.PathLike[str] | None = None,
+    cluster: PathLike | None = None,
     progress: bool = True,
+    shard: str | None = None,
+    max_time: Duration | None = None,
+    time_limit: Duration | None = None,
+    allow_edit: bool = False,
 ) -> xr.Dataset:
-    """Run an experiment, or resume or extend the one stored at ``out``.
+    """Run an experiment, or resume, extend or widen the one stored at ``out``.
+
+    A spec that names a ``function`` runs that code.
 
     Parameters
     ----------
@@ -50,72 +65,92 @@ def run(
     set
         Other values for axes or parameters, such as ``{"q": [1, 2], "trim": 0.15}``.
     workers
-        Threads of the embedded cluster; by default one for each core.
+        Of the embedded cluster; by default one for each core.
     client
-        A dask client or a scheduler's address, instead of the embedded cluster.
+        A dask client or a scheduler's address, instead of the embedded cluster. Your functions
+        then run in its workers' own processes, unless one crashes or there is a ``time_limit``.
     cluster
         A profile for SLURM, PBS or HTCondor, instead of the embedded cluster. It needs ``out``.
     progress
         Whether to show progress on standard error.
+    shard
+        ``"I/N"``: run only the I-th of N shares of the replications, for ``mcbreaks merge``.
+    max_time
+        Raise `RunStopped` after so many seconds, or a time such as ``"2h"``. It needs ``out``.
+    time_limit
+        Record as failed any replication of one design point that takes longer.
+    allow_edit
+        Continue a store although a function has changed, which vouches that its results have not.
 
     Returns
     -------
     xarray.Dataset
         The cube: in memory up to 1 GiB, and read lazily from ``out`` beyond that.
     """
-    if cluster is not None and out is None:
-        raise InputError("a cluster's workers write into the store; give `out`, on a shared disk")
-    study = prepare_study(spec, set or {}, reps=reps, seed=seed)
-    return cube_of(study, out, RunOptions(connector(client, workers, cluster), progress=progress))
+    path = store_path(out, cluster, max_time)
+    options = run_options(
+        client=client,
+        workers=workers,
+        cluster=cluster,
+        shard=shard,
+        max_time=max_time,
+        time_limit=time_limit,
+        allow_edit=allow_edit,
+        progress=progress,
+    )
+    study = prepare_study(spec, set or {}, path, reps=reps, seed=seed)
+    with tried(study, options) as parcel:
+        return cube_of(study, parcel, path, options)
 
 
 def prepare_study(
-    source: str | os.PathLike[str] | Spec, settings: Mapping[str, Any], **keys: int | None
+    source: PathLike | Spec,
+    settings: Mapping[str, Any],
+    out: Path | None = None,
+    import_here: bool = False,
+    **keys: int | None,
 ) -> Study:
-    """Check all of a spec before any of it runs, also the parts that only reports read."""
+    """Check all of a spec that can be checked without calling the user's functions."""
     spec = load_spec(source).override(settings, **keys)
-    study = Study(spec)
-    summary_of(study.spec, list(study.layout.variables))
+    if (stored := stored_at(out)) is not None:
+        lists = {name: axis for name, axis in spec.axes.items() if isinstance(axis, list)}
+        spec = spec.override({k: snap(x, stored.layout.axes.get(k, [])) for k, x in lists.items()})
+    folder = None if isinstance(source, Spec) else find_spec(source).parent.resolve()
+    study = Study(spec, find_functions(spec, folder, import_here))
     if spec.published:
         Published.parse(spec.published, "published")
+    summary_of(study.spec, list(study.layout.variables) or ["statistic"])
     return study
 
 
-def connector(
-    client: Client | str | None,
-    workers: int | None,
-    cluster: str | os.PathLike[str] | None = None,
-    local: Callable[[int], AbstractContextManager[Client]] = local_client,
-) -> Connect:
-    """Return what opens the cluster; a run that finds nothing to do never calls it."""
-    if sum(choice is not None for choice in (client, workers, cluster)) > 1:
-        raise InputError(
-            "give only one of a number of workers, a scheduler or client, and a cluster profile"
-        )
-    if cluster is not None:
-        return partial(jobqueue_client, load_profile(Path(cluster).expanduser()))
-    if client is None:
-        count = count_workers(workers)
-        return lambda _: local(count)
-    return lambda _: remote_client(client) if isinstance(client, str) else nullcontext(client)
+@contextmanager
+def tried(study: Study, options: RunOptions) -> Iterator[Parcel]:
+    """Pack a study, and first give its layout the results that the user's functions return."""
+    with packed(study, options) as parcel:
+        for candidates, width in _trials(study):
+            variables = try_out(for_trial(parcel, options), candidates, study.spec["reps"], width)
+            study.layout = study.layout.with_variables(variables)
+        if study.runs_users_code and not study.layout.variables:
+            raise InputError(INFEASIBLE)
+        yield parcel
 
 
-def cube_of(job: Job, out: str | os.PathLike[str] | None, options: RunOptions) -> xr.Dataset:
-    """Run a job, and return just the design points and replications that it asks for."""
-    nbytes = job.layout.bytes_per_replication * job.spec["reps"]
-    if out is None and nbytes > MAX_LOADED_BYTES:
-        raise InputError(f"the cube takes {size_in_words(nbytes)}; give `out` to keep it on disk")
-    with tempfile.TemporaryDirectory(prefix="mcbreaks-") as scratch:
-        path = Path(scratch, "cube.zarr") if out is None else Path(out).expanduser()
-        store = run_job(job, path, options)
-        # By position, since xarray would read labels that are true or false as a mask.
-        asked: dict[str, Any] = {"replication": slice(job.spec["reps"])}
-        for name, labels in job.layout.axes.items():
-            if labels != store.layout.axes[name]:
-                asked[name] = [store.layout.axes[name].index(label) for label in labels]
-        cube = store.dataset().isel(asked)
-        if nbytes > MAX_LOADED_BYTES:
-            return cube
-        if (cube.load(scheduler="synchronous")["status"] == Status.FAILED.value).any():
-            cube.coords["error"] = store.messages().isel(asked)
-        return cube
+def _trials(study: Study) -> Iterator[tuple[Candidates, int]]:
+    """Yield the design points of each method, for each of the user's DGPs that it meets."""
+    points = study.spread() if study.runs_users_code else np.zeros(0, int)
+    groups: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for draw in study.design.draws(points):
+        own_dgp = draw.process if isinstance(draw.process, UserDGP) else None
+        source = f", on samples from {own_dgp.function}," if own_dgp else ""
+        width = 2 if own_dgp else 1  # which shows samples whose shapes vary
+        for row, statistic in draw.users:
+            what = f"{statistic.where}: {statistic.function}{source}"
+            groups[what, 3 if statistic.keys.batched else width].append(int(points[row]))
+        for rows, _ in draw.ours if own_dgp else ():
+            for number in points[rows].tolist():
+                name = study.layout.point(number).get("method") if study.spec["methods"] else None
+                what = f"methods.{name}" if name else "method"
+                groups[what + source, width].append(number)
+    for (what, width), numbers in groups.items():
+        complaint = f"{what} failed on every call that was tried, first with {{}}"
+        yield Candidates(sorted(numbers), complaint), width

@@ -1,122 +1,210 @@
-"""A spec as a job for the engine: its design points, sorted into work that they can share."""
+"""A spec as a job for the engine."""
 
-import json
-from collections import defaultdict
-from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mcbreaks.dgp.system import System
+from mcbreaks.engine.job import Trace
 from mcbreaks.engine.streams import stream_seeds
 from mcbreaks.errors import InputError
-from mcbreaks.methods.catalogue import KINDS
-from mcbreaks.methods.kind import Evaluate, Statistic, group_by
-from mcbreaks.sample import Sample, seeds_from
-from mcbreaks.spec.expressions import resolve
+from mcbreaks.experiment.design import Design, Draw, variables_of
+from mcbreaks.experiment.user.calls import Caller, Mode
+from mcbreaks.experiment.user.function import UserFunction
+from mcbreaks.experiment.user.sources import UserDGP
+from mcbreaks.experiment.user.statistic import UserStatistic, check_for_our_methods
+from mcbreaks.methods.kind import Statistic
+from mcbreaks.sample import Sample, Seeds, seeds_from, seeds_of
 from mcbreaks.spec.keys import Spec
-from mcbreaks.store.layout import Block, Layout, Status, check_name
-from mcbreaks.support.options import parse_kind
+from mcbreaks.store.block import Block, Status
+from mcbreaks.store.layout import Variables, joined_variables
 
-
-class _Draw(NamedTuple):
-    """One sample for each replication, and everything that is computed from it."""
-
-    process: System | None
-    key: Any  # of its random streams
-    batches: list[tuple[np.ndarray, Evaluate]]  # the design points, and what gives their values
-
-
-class _Plan(NamedTuple):
-    layout: Layout
-    draws: list[_Draw]
+CHECKED_FIRST = 2000  # design points; those of a larger grid are checked as they are reached
+NOT_FINITE = "the sample holds a value that is NaN or infinite"
+INFEASIBLE = "no design point is feasible; ask for fewer breaks or a smaller trim"
+_NUMBERS_AT_ONCE = 2**20  # in a batch of samples
+_BLOCKS = 32  # as in a sweep
 
 
 class Study:
-    """The job that a spec describes. Making one checks every design point."""
+    """The job that a spec describes. Making one checks it, but calls none of the user's code."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec.model_dump()
-        self._text = json.dumps(self.spec | {"reps": 1, "seed": 0})
+    batched = True
+
+    def __init__(self, spec: Spec, functions: dict[str, UserFunction] | None = None) -> None:
+        self.spec, self.functions = spec.plain(), functions or {}
+        self.runs_users_code = bool(self.functions)
+        self._table = dict(self.spec)
+        axes = [name for name in spec.labels if name != "method" or not spec.methods]
+        self.separable = axes if spec.independent else spec.axes_behind(spec.dgp)
+        self.layout = self.design.layout
+        self.layout = self.layout.with_variables(self._check())
         self.layout.check_size(spec.reps)
+        if self.functions:
+            self.spec["code"] = {key: x.digest for key, x in self.functions.items()}
+            if spec.block == Spec.model_fields["block"].default:
+                self.spec["block"] = max(spec.block, math.ceil(spec.reps / _BLOCKS))
 
     @cached_property
-    def layout(self) -> Layout:
-        """The cube that the study fills."""
-        return _plan(self._text).layout
+    def design(self) -> Design:
+        """The design points, which each process works out for itself."""
+        return Design(Spec.parse(self._table, ""), self.functions)
 
-    def simulate(self, replications: range, wanted: np.ndarray | None = None) -> Block:
-        """Compute some replications of every design point."""
-        block = self.layout.empty_block(len(replications))
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "design"}
+
+    def spread(self) -> np.ndarray:
+        """Return all design points or, of a large grid, some that cover each axis's values."""
+        shape, rng = self.layout.shape, np.random.default_rng(0)
+        if self.layout.points <= CHECKED_FIRST:
+            return np.arange(self.layout.points)
+        along = [np.linspace(0, n - 1, CHECKED_FIRST // 2).round().astype(int) for n in shape]
+        return np.unique(np.ravel_multi_index([rng.permutation(x) for x in along], shape))
+
+    def _check(self) -> Variables:
+        """Check all that can be known without the user's code, and return our methods' results."""
+        variables: Variables = {}
+        feasible = self.runs_users_code or self.layout.points > CHECKED_FIRST
+        examples: dict[Any, Sample] = {}
+        for draw in self.design.draws(self.spread()):
+            if isinstance(draw.process, UserDGP):
+                continue
+            example = Sample()
+            if isinstance(process := draw.process, System):
+                if (shape := (process.nobs, *process.series)) not in examples:
+                    examples[shape] = process.simulate(seeds_from(0))
+                example = examples[shape]
+            for _, cells in draw.ours:
+                if fitting := tuple(cell for cell in cells if cell.applies(example)):
+                    self.design.plan(fitting, example)
+                    variables, feasible = joined_variables(variables, variables_of(fitting)), True
+            for _, statistic in draw.users:
+                statistic.check(example)
+        if not feasible:
+            raise InputError(INFEASIBLE)
+        return variables
+
+    def simulate(
+        self,
+        points: np.ndarray,
+        replications: range,
+        wanted: np.ndarray,
+        trace: Trace,
+        mode: Mode = "run",
+    ) -> Block:
+        """Compute the wanted cells."""
+        block, (rows,) = Block.empty({}, *wanted.shape), np.nonzero(wanted.any(axis=1))
         block.status[:] = Status.NOT_APPLICABLE
-        for process, key, batches in _plan(self._text).draws:
-            seeds = partial(stream_seeds, self.spec["seed"], point=key, replications=replications)
-            sample = process.simulate(seeds) if process else Sample()
-            for points, evaluate in batches:
-                outputs = evaluate(sample, seeds)
-                undefined = np.all([np.isnan(values) for values in outputs.values()], axis=0)
-                block.status[points] = np.where(undefined, Status.FAILED, Status.DONE)
-                for name, values in outputs.items():
-                    block.values[name][points] = values
+        caller = Caller(trace, mode)
+        for draw in self.design.draws(points[rows]):
+            work = _Work(self.design, block, wanted, rows, caller)
+            for columns in _chunks(draw, wanted[rows[draw.rows]].any(axis=0)):
+                work.compute(draw, columns, self._seeds(draw.key, replications, columns))
         return block
 
+    def trial(
+        self, points: np.ndarray, replications: range, wanted: np.ndarray, trace: Trace
+    ) -> Block:
+        """Do as `simulate` does, looking for mistakes."""
+        return self.simulate(points, replications, wanted, trace, "trial")
 
-@lru_cache(maxsize=8)
-def _plan(text: str) -> _Plan:
-    """Plan a spec once in each process, however many of its blocks run there."""
-    spec = Spec.parse(json.loads(text), "")
-    sharing = defaultdict(list)
-    for position, point in enumerate(spec.points()):
-        if spec.excludes(point):
-            continue
-        process, statistic = configure(spec, point)
-        if statistic.applies(process.nobs if process else 0):
-            own = {k: v for k, v in point.items() if k != "method"} if spec.independent else None
-            system = process.model_dump_json() if process else ""
-            sharing[system, json.dumps(own)].append((position, statistic))
-    if not sharing:
-        raise InputError("no design point is feasible; ask for fewer breaks or a smaller trim")
-    draws: list[_Draw] = []
-    variables: dict[str, tuple[str, list[int]]] = {}
-    for (system, key), members in sharing.items():
-        process = _system(system) if system else None
-        example = process.simulate(seeds_from(0)) if process else Sample()
-        batches = []
-        for rows in group_by(members, lambda member: (type(member[1]), member[1].batch())):
-            points, cells = zip(*(members[row] for row in rows), strict=True)
-            batches.append((np.array(points), cells[0].plan(cells, example)))
-            variables |= {name: (dtype, []) for name, dtype in cells[0].outputs().items()}
-        draws.append(_Draw(process, json.loads(key), batches))
-    coords = _panel_coords(spec)
-    for name in variables.keys() & {*spec.labels, *coords}:
-        raise InputError(f"the name {name!r} is taken by a result of the method; choose another")
-    return _Plan(Layout(spec.labels, variables, coords), draws)
+    def _seeds(self, key: Any, replications: range, columns: np.ndarray) -> Seeds:
+        span, places = replications[columns[0] : columns[-1] + 1], columns - columns[0]
+        return lambda purpose: stream_seeds(self.spec["seed"], purpose, key, span)[places]
 
 
-def configure(spec: Spec, point: dict[str, Any]) -> tuple[System | None, Statistic]:
-    """Validate the DGP and the method at one design point."""
-    where = f"methods.{point['method']}" if spec.methods else "method"
-    template = spec.methods[point["method"]] if spec.methods else spec.method
-    statistic = parse_kind(KINDS, resolve(template, point, where), where)
-    if not statistic.needs_dgp:
-        return None, statistic
-    if spec.dgp is None:
-        raise InputError(f"{where} needs data; add a [dgp] table")
-    return _system(json.dumps(resolve(spec.dgp, point, "dgp"))), statistic
+def _chunks(draw: Draw, wanted: np.ndarray) -> Iterator[np.ndarray]:
+    """Cut the wanted columns so that a batch of samples stays small."""
+    (columns,), process = np.nonzero(wanted), draw.process
+    size = process.nobs if isinstance(process, System) else process.size if process else 1
+    step = max(_NUMBERS_AT_ONCE // max(size, 1), 16)
+    for first in range(0, len(columns), step):
+        yield columns[first : first + step]
 
 
-@lru_cache(maxsize=256)
-def _system(text: str) -> System:
-    return System.parse(json.loads(text), "dgp")
+class _Work:
+    """Fills a block. ``rows`` are its rows that the draws' own rows stand for."""
+
+    def __init__(
+        self, design: Design, block: Block, wanted: np.ndarray, rows: np.ndarray, caller: Caller
+    ) -> None:
+        self.design, self.block, self.wanted, self.rows = design, block, wanted, rows
+        self.caller, self.trace = caller, caller.trace
+
+    def compute(self, draw: Draw, columns: np.ndarray, seeds: Seeds) -> None:
+        """Draw the samples of some replications, and apply every method to them."""
+        self.trace.enter(self.rows[draw.rows])
+        if isinstance(draw.process, UserDGP):
+            sample, outcomes = draw.process.draw(self.caller, columns, seeds)
+            for row in self.rows[draw.rows].tolist():
+                outcomes.put_messages(self.block, row, columns)
+            kept = outcomes.succeeded()
+            columns, seeds = columns[kept], seeds_of(seeds, kept)
+        else:
+            sample = draw.process.simulate(seeds) if draw.process else Sample()
+        if not len(columns):
+            return
+        checked, finite = sample, np.ones(len(columns), bool)
+        if draw.ours and isinstance(draw.process, UserDGP):
+            checked, finite = check_for_our_methods(sample)
+        for rows, cells in draw.ours:
+            fits = np.array([cell.applies(checked) for cell in cells])
+            if fits.any():
+                fitting = tuple(cell for cell, fit in zip(cells, fits, strict=True) if fit)
+                self._ours(self.rows[rows[fits]], fitting, columns, checked, seeds, finite)
+        for row, statistic in draw.users:
+            self._users(int(self.rows[row]), statistic, columns, sample, seeds)
+
+    def _ours(
+        self,
+        rows: np.ndarray,
+        cells: tuple[Statistic, ...],
+        columns: np.ndarray,
+        sample: Sample,
+        seeds: Seeds,
+        finite: np.ndarray,
+    ) -> None:
+        block = self.block
+        self.trace.enter(rows)
+        block.make_room(joined_variables(block.variables, variables_of(cells)))
+        for column in columns[~finite].tolist():
+            for row in rows.tolist():
+                block.fail(row, column, NOT_FINITE)
+        (live,) = np.nonzero(finite & self.wanted[rows][:, columns].any(axis=0))
+        if not len(live):
+            return
+        if len(live) < len(columns):
+            columns, sample, seeds = columns[live], sample.take(live), seeds_of(seeds, live)
+        outputs = self.design.plan(cells, sample)(sample, seeds)
+        where = _cells(rows, columns)
+        for name, values in outputs.items():
+            by_cell = np.moveaxis(block.values[name], -1, 1)
+            by_cell[(*where, *map(slice, values.shape[1:-1]))] = np.moveaxis(values, -1, 1)
+        blank = [np.isnan(x).reshape(len(rows), -1, len(columns)).all(1) for x in outputs.values()]
+        block.status[where] = np.where(np.all(blank, axis=0), Status.FAILED, Status.DONE)
+
+    def _users(
+        self, row: int, statistic: UserStatistic, columns: np.ndarray, sample: Sample, seeds: Seeds
+    ) -> None:
+        (live,) = np.nonzero(self.wanted[row, columns])
+        if not len(live):
+            return
+        if len(live) < len(columns):
+            columns, sample, seeds = columns[live], sample.take(live), seeds_of(seeds, live)
+        self.trace.enter([row])
+        statistic.evaluate(self.caller, columns, sample, seeds).put(self.block, row, columns)
+        blank = [
+            np.isnan(x[row]).reshape(-1, x.shape[-1]).all(0) for x in self.block.values.values()
+        ]
+        undefined = np.all([x[columns] for x in blank], axis=0) if blank else slice(None)
+        self.block.status[row, columns[undefined]] = Status.FAILED
 
 
-def _panel_coords(spec: Spec) -> dict[str, tuple[str, list[Any]]]:
-    """Turn the panels' plain parameters into coordinates along their axis."""
-    coords = {}
-    for axis, panels in spec.panels.items():
-        for name in dict.fromkeys(name for panel in panels.values() for name in panel):
-            check_name(name)
-            values = [panel.get(name, spec.parameters.get(name)) for panel in panels.values()]
-            if name not in spec.axes and not any(isinstance(x, list | dict) for x in values):
-                coords[name] = (axis, values)
-    return coords
+def _cells(rows: np.ndarray, columns: np.ndarray) -> tuple[Any, Any]:
+    """Index rows and columns; a slice is much quicker where the columns are adjacent."""
+    if columns[-1] - columns[0] == len(columns) - 1:
+        return rows, slice(columns[0], columns[-1] + 1)
+    return rows[:, None], columns

@@ -1,29 +1,39 @@
-"""Sweeping a user's own function, and replaying one of its replications."""
+"""Sweeping a user's own function over a grid."""
 
-import os
+import math
 import re
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from distributed import Client
 
-from mcbreaks.engine.cluster import process_client
 from mcbreaks.engine.runner import RunOptions
-from mcbreaks.errors import InputError, StoreError, unknown
-from mcbreaks.experiment.functions import holds_our_objects, package
-from mcbreaks.experiment.run import connector, cube_of
-from mcbreaks.experiment.sweep_job import Grid, Sweep, generators, probe
-from mcbreaks.report.cube import Cube, Source
-from mcbreaks.report.tables import failure_note
+from mcbreaks.errors import InputError
+from mcbreaks.experiment.grid import Grid
+from mcbreaks.experiment.launch import (
+    Duration,
+    PathLike,
+    cube_of,
+    for_trial,
+    packed,
+    run_options,
+    store_path,
+)
+from mcbreaks.experiment.sweep_job import Sweep
+from mcbreaks.experiment.user.function import UserFunction
+from mcbreaks.experiment.user.identity import first_digest
+from mcbreaks.experiment.user.trial import Candidates, try_out
 from mcbreaks.spec.keys import Replications
+from mcbreaks.store.block import Status
 from mcbreaks.store.layout import Layout
-from mcbreaks.store.lifecycle import own_store
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import stored_at
+from mcbreaks.store.reading import Readable
+
+BLOCKS = 32  # of replications: tiles are written as they go, so they need not be short
+_CELLS_COMPARED = 8, 8  # points and replications
 
 
 def sweep(
@@ -31,33 +41,36 @@ def sweep(
     grid: Mapping[str, Any] | Iterable[Mapping[str, Any]],
     reps: int = 1000,
     seed: int = 1,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     client: Client | str | None = None,
     *,
     workers: int | None = None,
     independent: bool = False,
     allow_edit: bool = False,
     progress: bool = True,
+    cluster: PathLike | None = None,
+    shard: str | None = None,
+    max_time: Duration | None = None,
+    time_limit: Duration | None = None,
 ) -> xr.Dataset:
     """Call ``fn(rng, **point)`` for each replication of each point of a grid, on all cores.
 
     Parameters
     ----------
     fn
-        Returns a dict of numbers or arrays, with the same shapes each time. It must take all its
-        randomness from ``rng``, a NumPy Generator. What it raises is recorded; see `failures`.
+        Returns a number, or a dict of numbers and arrays; shorter arrays are padded with NaN. It
+        must take all its randomness from ``rng``, a NumPy Generator. What it raises or warns of,
+        and a crash of its process, are recorded; see `failures`.
     grid
         Axes to cross, such as ``{"nobs": [100, 200], "rho": [0, 0.5]}``, or a list of points.
     reps, seed
         Replication r of a point depends on the seed and on r alone.
     out
         A store, which a later call resumes, or extends by replications or values on the axes.
-    client, workers, progress
-        As for `run`, but the embedded cluster's workers are processes.
     independent
         Give each point random numbers of its own.
-    allow_edit
-        Continue a store although the function has changed, which vouches that its results have not.
+    client, workers, cluster, shard, max_time, time_limit, allow_edit, progress
+        As for `run`.
 
     Returns
     -------
@@ -66,82 +79,67 @@ def sweep(
     """
     if not callable(fn):
         raise InputError(f"sweep takes a function first, not {fn!r:.60}; `run` takes a spec")
-    points, (function, digest) = Grid.read(grid), package(fn)
+    path = store_path(out, cluster, max_time)
+    options = run_options(
+        client=client,
+        workers=workers,
+        cluster=cluster,
+        shard=shard,
+        max_time=max_time,
+        time_limit=time_limit,
+        allow_edit=allow_edit,
+        progress=progress,
+    )
+    points, function, stored = Grid.read(grid), UserFunction.of(fn), stored_at(path)
     name = re.sub(r"\W", "", getattr(fn, "__name__", "")) or "sweep"
     keys = {"name": name, "reps": reps, "seed": seed, "independent": independent}
     spec = Replications.parse(keys, "").model_dump()
-    spec |= {"function": digest, "arguments": sorted(points.points[0])}
-    connect = connector(client, workers, local=process_client)
-    if out is not None and (Path(out).expanduser() / "zarr.json").exists():
-        store = Store(out)
-        if "function" not in store.spec:
-            raise StoreError(f"{out} holds an experiment, and not a sweep; name another store")
-        edited = store.spec["function"] != digest and not allow_edit
-        if edited and not (holds_our_objects(fn) and _repeats(function, points, store)):
-            raise StoreError(
-                f"the function, or something that it uses, has changed since {out} was made; "
-                "name another store or delete this one, or pass allow_edit=True if the change "
-                "cannot affect the results"
+    spec |= {"function": function.digest, "arguments": points.arguments}
+    spec["block"] = math.ceil(len(options.share(spec["reps"])) / BLOCKS) or 1
+    if stored is not None:
+        points = points.snapped(stored.layout)
+        if not allow_edit and _was_begun_by(fn, function, stored, options):
+            options = replace(options, allow_edit=True)
+    job = Sweep(function, Layout(points.axes, {}, points.coords), spec)
+    with packed(job, options) as parcel:
+        if stored is None:
+            keywords = "".join(f", {name}=..." for name in job.point(0))
+            complaint = (
+                "the function failed on every call that was tried, first with {}; "
+                f"it is called as function(rng{keywords})"
             )
-        variables = store.layout.variables
-        spec |= {key: store.spec[key] for key in ("function", "block")}
-    else:
-        variables, spec["block"] = probe(function, points, spec)
-    job = Sweep(function, points.points, Layout(points.axes, variables, points.coords), spec)
-    if out is not None and spec["function"] != digest:  # the edited one is the store's from now on
-        with own_store(Path(out).expanduser(), job) as store:
-            store.update(store.spec | {"function": digest})
-        job = replace(job, spec=spec | {"function": digest})
-    cube = cube_of(job, out, RunOptions(connect, progress=progress))
-    if note := failure_note(Cube(cube)):
-        warnings.warn(f"{note} See mcbreaks.failures and mcbreaks.replay.", stacklevel=2)
+            candidates = Candidates(range(job.layout.points), complaint)
+            variables = try_out(for_trial(parcel, options), candidates, spec["reps"])
+            job.layout = job.layout.with_variables(variables)
+        else:
+            job.layout = replace(job.layout, variables=stored.layout.variables)
+        cube = cube_of(job, parcel, path, options)
+    if list(cube.data_vars) == ["status"] and cube.sizes["replication"]:
+        raise InputError('the function returned nothing; return, for one, {"pvalue": 0.5}')
     return cube
 
 
-def _repeats(function: bytes, grid: Grid, store: Store) -> bool:
-    """Tell whether a function gives a store's first results again."""
-    first = next(store.blocks())
-    stored, layout = store.read(first), store.layout
-    if grid.axes != layout.axes:
+def _was_begun_by(
+    fn: Callable[..., Any], function: UserFunction, stored: Readable, options: RunOptions
+) -> bool:
+    """Recognise a function by the digest of the first release, where that differs from today's."""
+    begun_then = stored.manifest.versions["mcbreaks"].startswith("0.1.")
+    if not begun_then or stored.spec.get("function") in (None, function.digest):
         return False
-    again = Sweep(function, grid.points, layout, store.spec).simulate(first, stored.status > 0)
-    return all(np.allclose(x, stored.values[k], 1e-9, 0, True) for k, x in again.values.items())
-
-
-def replay(fn: Callable[..., Any], cube: Source, /, replication: int, **point: Any) -> Any:
-    """Call a sweep's function in this process, with one replication's random numbers.
-
-    Parameters
-    ----------
-    fn
-        The function, which may have been edited since.
-    cube
-        What `sweep` returned, or its store.
-    replication, **point
-        Which call to repeat; a row of `failures` serves, as in ``replay(fn, cube, **row)``. An
-        axis with one value may be left out.
-
-    Returns
-    -------
-    object
-        What the function returns. What it raises is raised, for a debugger to catch.
-    """
-    found = Cube(cube)
-    if not found.is_sweep:
-        raise InputError("replay takes the cube of a sweep, with its attributes")
-    number, names = int(replication), found.spec["arguments"]
-    if number != replication or number < 0:
-        raise InputError(f"a replication is a whole number from 0 up, not {replication!r}")
-    point.pop("error", None)
-    if "point" in point and "point" not in names:
-        point = found.attributes({"point": point.pop("point")}) | point
-    for name in point.keys() - set(names):
-        raise InputError(unknown("axis", name, names))
-    for name in names:
-        values = list(dict.fromkeys(found.template[name].values.ravel().tolist()))
-        if name not in point and len(values) > 1:
-            raise InputError(f"say which {name} to replay: one of {values}")
-        if point.setdefault(name, values[0]) not in values:
-            raise InputError(f"the sweep has no {name} = {point[name]!r}; choose from {values}")
-        point[name] = values[values.index(point[name])]
-    return fn(generators(found.spec, point, range(number, number + 1))(0), **point)
+    digest, trusted = first_digest(fn)
+    if trusted:
+        return bool(digest == stored.spec["function"])
+    # Its digest cannot be worked out any more, so the function must give the stored results.
+    job, (most_points, most_reps) = Sweep(function, stored.layout, stored.spec), _CELLS_COMPARED
+    replications = stored.share[:most_reps]
+    points = np.unique(np.linspace(0, stored.layout.points - 1, most_points).astype(int))
+    known = stored.read(replications)
+    wanted = known.status[points] != Status.MISSING
+    with packed(job, options) as parcel:
+        again = for_trial(parcel, options).simulate(points, replications, wanted)
+    if not wanted.any() or again.variables != known.variables:
+        return False
+    return all(
+        np.allclose(values, known.values[name][points], rtol=1e-9, atol=0, equal_nan=True)
+        for name, values in again.values.items()
+    )

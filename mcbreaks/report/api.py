@@ -40,8 +40,9 @@ def summarise(cube: Source, summary: str | None = None, **options: Any) -> pd.Da
         - ``"quantile"``: ``probabilities``
         - ``"mean"``
         - ``"bias-rmse"``: ``truth``
+        - ``"coverage"``, of the intervals from ``lower`` to ``upper``: ``truth``
     **options
-        Those above, and ``variable`` where the cube has several.
+        Those above, and ``variable`` where the cube has several: one name, or a list.
 
     Returns
     -------
@@ -74,11 +75,18 @@ def compare(cube: Source) -> pd.DataFrame:
     return comparison.compare(opened, chosen, chosen.frame(opened))
 
 
-def failures(cube: Source) -> pd.DataFrame:
-    """List the failed replications: the design point, ``replication`` and the ``error``."""
-    opened = Cube(cube)
-    rows = [labels | {"replication": n, "error": text} for labels, n, text in opened.failures()]
-    return pd.DataFrame(rows, columns=[*opened.axes, "replication", "error"])
+def failures(cube: Source, *, warnings: bool = False) -> pd.DataFrame:
+    """List the failed replications: the design point, ``replication`` and the ``error``.
+
+    With ``warnings``, list each ``warning`` instead. Replications that warned keep their results.
+    """
+    opened, name = Cube(cube), "warning" if warnings else "error"
+    if warnings:
+        found = [(x, n, line) for x, n, text in opened.warnings() for line in text.split("\n")]
+    else:
+        found = list(opened.failures())
+    rows = [labels | {"replication": number, name: text} for labels, number, text in found]
+    return pd.DataFrame(rows, columns=[*opened.axes, "replication", name])
 
 
 def fit_surfaces(

@@ -4,15 +4,17 @@ import json
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mcbreaks.errors import InputError, unknown
-from mcbreaks.store.layout import Status
-from mcbreaks.store.store import Store
+from mcbreaks.spec.expressions import resolve
+from mcbreaks.store.block import Block, Status
+from mcbreaks.store.opening import open_store
 
 SLAB_BYTES = 2**24  # read at a time
 UNDEFINED = "the statistic is undefined"
@@ -39,8 +41,9 @@ class Cube:
             self.reps = source.sizes["replication"]
             self.spec: dict[str, Any] = json.loads(source.attrs.get("spec", "{}"))
         else:
-            self._store = store = Store(source)
-            self.template = store.layout.dataset(store.layout.empty_block(0), range(0))
+            self._store = store = open_store(source)
+            nothing = Block.empty(store.layout.variables, store.layout.points, 0)
+            self.template = store.layout.dataset(nothing, range(0))
             self.reps, self.spec = store.reps, store.spec
 
     @property
@@ -83,6 +86,20 @@ class Cube:
                 found[name] = coord.values.tolist()[self.labels(dim).index(labels[dim])]
         return found
 
+    def table_at(self, key: str, labels: dict[str, Any]) -> dict[str, Any]:
+        """Return the spec's ``dgp`` or ``method`` table, as far as a cell's labels settle it."""
+        point, table = self.attributes(labels) | labels, self.spec.get(key)
+        for name, axis in self.spec.get("axes", {}).items():
+            if isinstance(axis, dict):
+                point = point | axis.get(point.get(name), {}) | labels
+        if key == "method" and not table:
+            table = self.spec.get("methods", {}).get(point.get("method"))
+        found = {}
+        for name, value in (table or {}).items():
+            with suppress(InputError):
+                found[name] = resolve(value, point, key)
+        return found
+
     def cells(self, variables: Sequence[str], together: Sequence[str] = ()) -> Iterator[Cell]:
         """Yield each cell that has been simulated, keeping the dimensions ``together`` whole.
 
@@ -101,14 +118,13 @@ class Cube:
             lengths, simulated = [], np.zeros(shape[0], bool)
             for block in self._blocks():
                 order = (*outer, *together, "replication")
-                arrays = [block[name].transpose(*order).values for name in variables]
+                arrays = [_like(block[name], first).transpose(*order).values for name in variables]
                 values = np.stack(arrays, len(outer), dtype=dtype).reshape(*shape, -1)
                 scratch.write(np.ascontiguousarray(values).data)
                 lengths.append(values.shape[-1])
                 simulated |= ~np.isnan(values).reshape(len(values), -1).all(axis=1)
-                simulated |= _have_status(
-                    block, outer, [Status.FAILED, *[Status.DONE] * self.is_sweep]
-                )
+                shown = [Status.FAILED, Status.DONE] if self.is_sweep else [Status.FAILED]
+                simulated |= _have_status(block, outer, shown)
             if not simulated.any():
                 raise InputError("the cube has no finished replications yet; run it first")
             for number, draws in enumerate(_transposed(scratch, shape, dtype, lengths)):
@@ -119,35 +135,51 @@ class Cube:
 
     def failures(self) -> Iterator[tuple[dict[str, Any], int, str]]:
         """Yield the design point, the number and the message of each replication that failed."""
-        if "status" not in self.template:
+        for block in self._blocks(lambda marked: bool((marked.status == Status.FAILED).any())):
+            if "status" in block:
+                yield from self._messages(block, block["status"] == Status.FAILED, "error")
+
+    def warnings(self) -> Iterator[tuple[dict[str, Any], int, str]]:
+        """Do as `failures` does for the replications that warned, with a line for each warning."""
+        for block in self._blocks(lambda marked: bool(marked.warnings)):
+            for name in block.coords:  # it yields its name to the user's
+                if str(name).rstrip("_") == "warning" and "replication" in block[name].dims:
+                    yield from self._messages(block, block[name] != "", str(name))
+
+    def _messages(
+        self, block: xr.Dataset, chosen: xr.DataArray, name: str
+    ) -> Iterator[tuple[dict[str, Any], int, str]]:
+        if not chosen.values.any():
             return
         dims, axes = self.axes, list(map(self.labels, self.axes))
-        for block in self._blocks(failed_only=True):
-            status = block["status"].transpose(*dims, "replication").values
-            text = (
-                block["error"].transpose(*dims, "replication").values
-                if "error" in block.coords
-                else None
-            )
-            numbers = block["replication"].values.tolist()
-            for cell in map(tuple, np.argwhere(status == Status.FAILED)):
-                labels = {dim: axis[n] for dim, axis, n in zip(dims, axes, cell, strict=False)}
-                yield (
-                    labels,
-                    numbers[cell[-1]],
-                    UNDEFINED if text is None else text[cell] or UNDEFINED,
-                )
+        text = block[name].transpose(*dims, "replication").values if name in block.coords else None
+        numbers = block["replication"].values.tolist()
+        for cell in map(tuple, np.argwhere(chosen.transpose(*dims, "replication").values)):
+            labels = {dim: axis[n] for dim, axis, n in zip(dims, axes, cell, strict=False)}
+            message = "" if text is None else text[cell]
+            yield labels, numbers[cell[-1]], message or UNDEFINED
 
-    def _blocks(self, failed_only: bool = False) -> Iterator[xr.Dataset]:
+    def _blocks(self, wanted: Callable[[Block], bool] | None = None) -> Iterator[xr.Dataset]:
+        """Yield the blocks, less those of a store whose ledger shows nothing that is ``wanted``."""
         if store := self._store:
             for replications in store.blocks():
-                marks = store.marks(replications)
-                if (marks.failed if failed_only else marks.checksum).any():
+                marks = (store.read_mark(tile).block for tile in store.tiling.tiles(replications))
+                if any(wanted(mark) if wanted else mark.status.any() for mark in marks):
                     yield store.layout.dataset(store.read(replications), replications)
         else:
             size = max(1, SLAB_BYTES * self.reps // max(self.template.nbytes, 1))
             for start in range(0, self.reps, size):
                 yield self.template.isel(replication=slice(start, start + size))
+
+
+def _like(array: xr.DataArray, first: xr.DataArray) -> xr.Variable:
+    """Give the elements of an array-valued result the dimensions of another result's."""
+    own = [dim for dim in array.dims if dim not in first.dims]
+    others = [dim for dim in first.dims if dim not in array.dims]
+    if [array.sizes[dim] for dim in own] != [first.sizes[dim] for dim in others]:
+        raise InputError(f"{array.name} and {first.name} differ in shape; summarise each alone")
+    names = dict(zip(own, others, strict=True))
+    return xr.Variable([names.get(dim, dim) for dim in array.dims], array.data)
 
 
 def _have_status(block: xr.Dataset, outer: list[str], wanted: list[Status]) -> np.ndarray | bool:

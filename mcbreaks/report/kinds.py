@@ -5,7 +5,7 @@ from typing import Any
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube, Source
 from mcbreaks.report.laws import CriticalValues, LookupTables, Quantile
-from mcbreaks.report.moments import BiasRmse, Mean
+from mcbreaks.report.moments import BiasRmse, Coverage, Mean
 from mcbreaks.report.rates import Rejection, Selection, SizeAdjustedPower, is_pvalue
 from mcbreaks.report.summary import Summary
 from mcbreaks.spec.keys import as_list
@@ -16,6 +16,7 @@ SUMMARIES: dict[str, type[Summary]] = {
     "size-adjusted-power": SizeAdjustedPower,
     "mean": Mean,
     "bias-rmse": BiasRmse,
+    "coverage": Coverage,
     "selection": Selection,
     "quantile": Quantile,
     "critical-values": CriticalValues,
@@ -29,20 +30,23 @@ def open_summary(source: Source, **options: Any) -> tuple[Cube, Summary]:
     return cube, summary_of(cube.spec, cube.variables, **options)
 
 
-def summary_of(spec: dict[str, Any], variables: list[str], **options: Any) -> Summary:
+def summary_of(spec: dict[str, Any], variables: list[str], /, **options: Any) -> Summary:
     """Return the spec's summary, or the usual one for its variables, with options changed."""
     if not variables:
         raise InputError("the cube has no variables to summarise")
     options = {key: value for key, value in options.items() if value is not None}
     table = dict(spec.get("summary", {}))
-    name = options.get("variable") or table.get("variable")
-    table.setdefault("kind", _usual([name] if name else variables))
+    names = as_list(options.get("variable") or table.get("variable") or [])
+    table.setdefault("kind", _usual(names or variables))
     if options.get("kind", table["kind"]) != table["kind"]:
         table = {}  # its options were for another kind
     if "rows" in options or "columns" in options:
         table |= {"rows": [], "columns": []}
     levels = options.pop("levels", None)
-    summary = parse_kind(SUMMARIES, table | options, "summary")
+    table |= options
+    if isinstance(table.get("variable"), list | tuple):
+        table["side_by_side"] = list(dict.fromkeys(table.pop("variable")))
+    summary = parse_kind(SUMMARIES, table, "summary")
     return summary if levels is None else summary.at_levels(as_list(levels))
 
 
@@ -51,4 +55,6 @@ def _usual(variables: list[str]) -> str:
         return "selection"
     if "warp_draw" in variables or any(map(is_pvalue, variables)):
         return "rejection"
+    if {"date", "lower", "upper", "fraction"} <= set(variables):
+        return "coverage"
     return "mean" if any(name.startswith("reject") for name in variables) else "quantile"

@@ -15,7 +15,7 @@ from mcbreaks.report.formats import label
 from mcbreaks.report.rates import Rejection
 from mcbreaks.report.summary import Summary
 from mcbreaks.report.surfaces import fit_laws
-from mcbreaks.report.tables import arrange, missing_note, tidy
+from mcbreaks.report.tables import arrange, tidy
 from mcbreaks.support.figures import BLUE, GREY, ORANGE, PALETTE, literal, new_figure
 from responsesurfaces.hansen import PVALUES, TOLERANCE
 
@@ -55,7 +55,7 @@ class Request:
         """Return a summary's rows, their keys, and whether any lacks replications."""
         table, keys = tidy(summary.frame(self.cube))
         table = self.narrowed(table, keys)
-        return table, keys, bool(missing_note(table, self.cube))
+        return table, keys, _is_partial(table)
 
     def finish(
         self, figure: "Figure", table: pd.DataFrame, keys: list[str], partial: bool, note: str
@@ -64,10 +64,15 @@ class Request:
         fixed = [
             f"{key} = {label(table[key].iloc[0])}" for key in keys if table[key].nunique() == 1
         ]
-        about = [*fixed, f"{'up to ' * partial}{self.cube.reps:,} replications", note]
+        reps = f"{self.cube.reps:,} replications"
+        about = [*fixed, f"up to {reps}" if partial else reps, note]
         title = self.cube.spec.get("title") or self.cube.spec.get("name", "")
         figure.suptitle(literal(f"{title}\n{'; '.join(about)}".strip()), fontsize=10, wrap=True)
         return figure
+
+
+def _is_partial(frame: pd.DataFrame) -> bool:
+    return bool(frame["failed"].any() or frame["missing"].any())
 
 
 def _named(keys: list[str], values: Any) -> str:
@@ -155,7 +160,10 @@ def _rejection(request: Request) -> Rejection:
 def size_map(request: Request) -> "Figure":
     """Draw rejection rates as a table, coloured by their ratio to the level."""
     table, keys, partial = request.figures(summary := _rejection(request))
-    chosen = {"rows": [request.by] * bool(request.by), "columns": [request.x] * bool(request.x)}
+    chosen = {
+        "rows": [request.by] if request.by else [],
+        "columns": [request.x] if request.x else [],
+    }
     rows, columns = arrange(
         table, keys, summary.model_copy(update=chosen) if request.x or request.by else summary
     )
@@ -257,9 +265,7 @@ def against_published(request: Request) -> "Figure":
     values.legend(frameon=False, fontsize=8, loc="upper left")
     scores.axhspan(-3, 3, color=GREY, alpha=0.15, linewidth=0, zorder=0)
     scores.set(xlabel="published", ylabel="difference in standard errors")
-    return request.finish(
-        figure, cells, [], bool(missing_note(frame, request.cube)), f"{len(cells):,} cells"
-    )
+    return request.finish(figure, cells, [], _is_partial(frame), f"{len(cells):,} cells")
 
 
 def surface_fit(request: Request) -> "Figure":
@@ -284,7 +290,6 @@ def surface_fit(request: Request) -> "Figure":
         label="simulated",
     )
     fit.set(xlabel="statistic", ylabel="p-value")
-    fit.set_title(f"worst fit: {_named(keys, law.labels.values())}" * (len(table) > 1), fontsize=9)
     fit.legend(frameon=False)
     spread.fill_between(
         PVALUES, errors.min(axis=0), errors.max(axis=0), color=BLUE, alpha=0.2, linewidth=0
@@ -293,7 +298,9 @@ def surface_fit(request: Request) -> "Figure":
     for height in (-TOLERANCE, 0, TOLERANCE):
         spread.axhline(height, color=GREY, linewidth=0.8, linestyle=":" if height else "-")
     spread.set(xlabel="simulated p-value", ylabel="error of the surface")
-    spread.set_title(f"range over {len(table):,} surfaces" * (len(table) > 1), fontsize=9)
+    if len(table) > 1:
+        fit.set_title(f"worst fit: {_named(keys, law.labels.values())}", fontsize=9)
+        spread.set_title(f"range over {len(table):,} surfaces", fontsize=9)
     return request.finish(figure, table, keys, law.reps < request.cube.reps, "95% intervals")
 
 

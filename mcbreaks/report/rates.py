@@ -11,10 +11,12 @@ from pydantic import Field
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.summary import Figure, Summary, defined, share
+from mcbreaks.store.layout import find_label
 from responsesurfaces import quantiles
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 MAX_CHOICES = 1000
+_TAILS = {"large": "upper", "small": "lower", "both": "both"}
 
 
 def is_pvalue(name: str) -> bool:
@@ -34,14 +36,18 @@ class Rejection(Summary):
         return "rejection rate"
 
     def figures(self, cube: Cube) -> Iterator[Figure]:
-        warp = ["statistic", "warp_draw"] * ("warp_draw" in cube.variables and not self.variable)
+        warp = "warp_draw" in cube.variables and not self.variable
         variable = "pvalue" if warp else self.chosen(cube, *filter(is_pvalue, cube.variables))
-        for labels, draws in cube.cells(
-            warp + [variable] * (not warp or variable in cube.variables)
-        ):
+        names = ["statistic", "warp_draw"] if warp else []
+        if not warp or variable in cube.variables:
+            names.append(variable)
+        for labels, draws in cube.cells(names):
             if warp and (len(draws) == 2 or len(defined(draws[1]))):
-                yield from (exceedance(labels, draws[0], draws[1], level) for level in self.levels)
+                tail = _tail(cube, labels)
+                yield from (in_tail(labels, draws[0], draws[1], x, tail) for x in self.levels)
                 continue
+            if warp and not len(defined(draws[-1])) and len(defined(draws[0])):
+                continue  # a method with neither a p-value nor draws
             pvalues = defined(draws[-1])
             if ((pvalues < 0) | (pvalues > 1)).any():
                 raise InputError(f"{variable} leaves [0, 1], so it is no p-value; name another")
@@ -59,7 +65,7 @@ class SizeAdjustedPower(Summary):
 
     null: dict[str, Any] = Field(min_length=1)
     levels: list[Probability] = Field([0.05], min_length=1)
-    rejects: Literal["large", "small"] | None = None  # by default small for a p-value
+    rejects: Literal["large", "small", "both"] | None = None  # by default small for a p-value
 
     def quantity(self, cube: Cube) -> str:
         return "size-adjusted power"
@@ -67,22 +73,48 @@ class SizeAdjustedPower(Summary):
     def figures(self, cube: Cube) -> Iterator[Figure]:
         usual = list(filter(is_pvalue, cube.variables)) or ["statistic"]
         variable, axes = self.chosen(cube, *usual), {name: cube.labels(name) for name in self.null}
-        small = self.rejects == "small" if self.rejects else is_pvalue(variable)
-        for name, value in self.null.items():
-            if value not in axes[name]:
-                raise InputError(f"null: {name} has no value {value!r}; choose from {axes[name]}")
-        null = tuple(labels.index(self.null[name]) for name, labels in axes.items())
+        names = [variable]
+        # Among several methods, one without p-values is ranked by its statistic.
+        if not self.variable and "method" in cube.axes and "statistic" in cube.variables:
+            names = list(dict.fromkeys([variable, "statistic"]))
+        null = tuple(self._place(name, labels) for name, labels in axes.items())
         failed = {tuple(point.values()) for point, *_ in cube.failures()}
         order = cube.template[variable].dims if variable in cube.variables else ()
-        for labels, (draws,) in cube.cells([variable], together=list(axes)):
-            draws = -draws if small else draws
+        for labels, found in cube.cells(names, together=list(axes)):
+            used = 0 if len(defined(found[0])) else -1
+            draws = found[used]
+            tail = "lower" if is_pvalue(names[used]) else _tail(cube, labels)
+            tail = _TAILS[self.rejects] if self.rejects else tail
             for index in np.ndindex(draws.shape[:-1]):
                 point = labels | {k: x[n] for (k, x), n in zip(axes.items(), index, strict=True)}
                 point = {str(dim): point[str(dim)] for dim in order if dim in point}
                 if len(defined(draws[index])) or tuple(point.get(x) for x in cube.axes) in failed:
-                    yield from (
-                        exceedance(point, draws[index], draws[null], x) for x in self.levels
-                    )
+                    for level in self.levels:
+                        yield in_tail(point, draws[index], draws[null], level, tail)
+
+    def _place(self, name: str, labels: list[Any]) -> int:
+        if (place := find_label(self.null[name], labels)) is None:
+            raise InputError(f"null: {name} has no value {self.null[name]!r}; choose from {labels}")
+        return place
+
+
+def _tail(cube: Cube, labels: dict[str, Any]) -> str:
+    """Return the tail in which a cell's method rejects."""
+    tail = cube.table_at("method", labels).get("tail")
+    return str(tail) if tail in ("lower", "both") else "upper"
+
+
+def in_tail(
+    labels: dict[str, Any], statistics: np.ndarray, null: np.ndarray, level: float, tail: str
+) -> Figure:
+    """Do as `exceedance` does in either tail, or in both at half the level each."""
+    if tail == "upper":
+        return exceedance(labels, statistics, null, level)
+    if tail == "lower":
+        return exceedance(labels, -statistics, -null, level)
+    upper, lower = (exceedance(labels, x * statistics, x * null, level / 2) for x in (1, -1))
+    se = float(np.hypot(upper.se, lower.se))  # a little large, as the two exclude each other
+    return Figure(labels | {"level": level}, upper.value + lower.value, se, upper.reps)
 
 
 def exceedance(

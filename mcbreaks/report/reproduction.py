@@ -9,7 +9,7 @@ from mcbreaks.report import comparison
 from mcbreaks.report.formats import Grid, frame_csv, markdown
 from mcbreaks.report.kinds import open_summary
 from mcbreaks.store.audit import audit
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import open_store
 from mcbreaks.support.version import __version__
 
 _INTRODUCTION = f"""# Reproduction report
@@ -39,7 +39,10 @@ def write_report(stores: dict[str, Path], folder: Path) -> Path:
     overview, sections = [f"| {' | '.join(head)} |", "| :-- |" + " --: |" * (len(head) - 1)], []
     for name, path in stores.items():
         cube, summary = open_summary(path)
-        cells, found = comparison.compare(cube, summary, summary.frame(cube)), audit(Store(path))
+        cells, found = (
+            comparison.compare(cube, summary, summary.frame(cube)),
+            audit(open_store(path)),
+        )
         (folder / f"{name}.csv").write_text(frame_csv(cells), encoding="utf-8")
         usable = comparison.usable(cells)
         near = comparison.agrees(usable)

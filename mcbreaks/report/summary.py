@@ -33,6 +33,7 @@ class Summary(Options):
     own_label: ClassVar[str] = ""  # that it adds to the cube's
 
     variable: str | None = None
+    side_by_side: Names = []  # several variables, each summarised alone
     rows: Names = []
     columns: Names = []
     percent: bool = False
@@ -69,6 +70,8 @@ class Summary(Options):
 
         ``missing`` counts the replications that are unfinished or damaged, or that gave NaN.
         """
+        if self.side_by_side:
+            return self._frames(cube)
         if self.own_label in cube.axes:
             name = self.own_label
             raise InputError(
@@ -93,6 +96,21 @@ class Summary(Options):
             [counts[tuple(x.labels[name] for name in axes)] for x in figures], absent
         )
         return frame.assign(failed=failed, missing=absent - failed)
+
+    def _frames(self, cube: Cube) -> pd.DataFrame:
+        """Stack the frames of several variables, with ``variable`` as their last label."""
+        parts = []
+        keys: dict[str, None] = {}
+        for name in self.side_by_side:
+            frame = self.model_copy(update={"variable": name, "side_by_side": []}).frame(cube)
+            own = [key for key in frame.index.names if key is not None]
+            parts.append(frame.reset_index(drop=not own).assign(variable=name))
+            keys |= dict.fromkeys(own)
+        table = pd.concat(parts, ignore_index=True)
+        for key in keys:  # the elements of an array, which the other variables lack
+            if table[key].isna().any():
+                table[key] = table[key].convert_dtypes().astype(object).fillna("")
+        return table.set_index([*keys, "variable"])
 
 
 def share(labels: dict[str, Any], hits: np.ndarray) -> Figure:

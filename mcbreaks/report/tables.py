@@ -1,7 +1,6 @@
 """A summary as a table with chosen rows and columns."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.report.cube import Cube
 from mcbreaks.report.formats import Format, frame_csv, label, number, pivot
+from mcbreaks.report.mishaps import failure_note, warning_note
 from mcbreaks.report.summary import Summary
 
 
@@ -20,16 +20,8 @@ def tidy(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return frame.reset_index(drop=not keys), keys
 
 
-def failure_note(cube: Cube) -> str:
-    """Count the failed replications and quote their commonest errors; nothing if none failed."""
-    counts = Counter(message for *_, message in cube.failures())
-    quoted = "; ".join(f"{message} ({count:,})" for message, count in counts.most_common(3))
-    more = f"; and {len(counts) - 3:,} other errors" * (len(counts) > 3)
-    return f"Failed, and left out: {counts.total():,} replications. {quoted}{more}." * bool(counts)
-
-
 def missing_note(frame: pd.DataFrame, cube: Cube) -> str:
-    """Say which replications the figures lack, or nothing if they lack none."""
+    """Say which replications the figures lack, and which warned; or nothing."""
     notes = [failure_note(cube)] if frame["failed"].any() else []
     if (lacking := frame["missing"] > 0).any():
         notes.append(
@@ -37,6 +29,8 @@ def missing_note(frame: pd.DataFrame, cube: Cube) -> str:
             f"{frame['missing'].max():,} of the {cube.reps:,} replications, which are unfinished, "
             "damaged or NaN. They are left out."
         )
+    if warned := warning_note(cube):
+        notes.append(warned)
     return " ".join(notes)
 
 

@@ -11,19 +11,34 @@ from typing import Any
 from mcbreaks.errors import InputError, unknown
 
 _REFERENCE = re.compile(r"\$(\w+)")
+
+
+def _round(value: float, digits: int | None = None) -> float:
+    if digits is not None and abs(digits) > 300:  # Python would work out 10**digits
+        raise ValueError(digits)
+    return round(value, digits)
+
+
+def _multiply(a: float, b: float) -> float:
+    if abs(product := a * b) > 1e308:  # whole numbers could grow without end
+        raise OverflowError
+    return product
+
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
+    ast.Mult: _multiply,
     ast.Div: operator.truediv,
     ast.Pow: math.pow,
     ast.USub: operator.neg,
 }
 
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": min,
     "max": max,
-    "round": round,
+    "round": _round,
     "sqrt": math.sqrt,
 }
 

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from mcbreaks.errors import InputError, unknown
@@ -49,16 +48,18 @@ class Spec(Replications):
         if (self.method is None) == (not self.methods):
             raise ValueError("give either one [method] table or named [methods.NAME] tables")
         try:
-            json.dumps(self.model_dump(), allow_nan=False)
+            json.dumps(self.plain(), allow_nan=False)
         except (TypeError, ValueError):
             raise ValueError("values must be finite numbers, text, true or false") from None
         self._check_axes()
         used = references([self.dgp, self.method, self.methods, self.parameters, self.axes])
         for table, names in (("axes", self.axes), ("parameters", self.parameters)):
-            for name in names.keys() - used - self.panels.keys():
-                if not (missing := used - set(self.names)):
-                    raise ValueError(f'{table}.{name} is never used; write "${name}" or remove it')
+            unused, missing = names.keys() - used - self.panels.keys(), used - set(self.names)
+            if unused and missing:
                 raise ValueError(unknown("axis or parameter", min(missing), self.names))
+            if unused:
+                name = min(unused)
+                raise ValueError(f'{table}.{name} is never used; write "${name}" or remove it')
         for name in (name for rule in self.exclude for name in rule):
             if name not in [*self.names, *self.labels]:
                 raise ValueError(f"exclude: {unknown('axis', name, [*self.labels, *self.names])}")
@@ -71,8 +72,9 @@ class Spec(Replications):
             if not isinstance(axis, list):
                 raise ValueError(f"axes.{name} must be a list of values or a table of panels")
             check_labels(name, axis)
-        for name in set(self.names) & (RESERVED | {"method"} if self.methods else RESERVED):
-            raise ValueError(f"the name {name!r} is taken by the cube; choose another")
+        reserved = RESERVED | {"method"} if self.methods else RESERVED
+        if taken := set(self.names) & reserved:
+            raise ValueError(f"the name {min(taken)!r} is taken by the cube; choose another")
         if (count := math.prod(map(len, self.labels.values()))) > MAX_POINTS:
             raise ValueError(
                 f"the axes cross to {count:,} design points, and the limit is {MAX_POINTS:,}; "
@@ -96,18 +98,52 @@ class Spec(Replications):
         inside = [name for axis in self.panels.values() for one in axis.values() for name in one]
         return list(dict.fromkeys([*self.axes, *self.parameters, *inside]))
 
-    def points(self) -> Iterator[Table]:
-        """Yield each design point's values, in the cube's order.
+    @staticmethod
+    def labels_of(table: Table) -> list[str]:
+        """Name the dimensions of the cube of a spec that is given as a table."""
+        return [*table["axes"], "method"] if table["methods"] else list(table["axes"])
 
-        An axis overrides a panel's value, which overrides a parameter.
-        """
-        labels, panels = self.labels, self.panels
+    def tables(self) -> dict[str, Table]:
+        """Return the tables that may name a function, by their keys."""
+        found = {"dgp": self.dgp, "method": self.method}
+        named = {f"methods.{name}": table for name, table in self.methods.items()}
+        return {where: table for where, table in found.items() if table is not None} | named
+
+    def plain(self) -> Table:
+        """Return the spec as a store records it, with each function by its name."""
+        table = self.model_dump()
+        for inner in (table["dgp"], table["method"], *table["methods"].values()):
+            if inner and callable(inner.get("function")):
+                inner["function"] = reference_of(inner["function"])
+        return table
+
+    def axes_behind(self, template: Any) -> list[str]:
+        """Return the axes on which a table or a value depends, directly or through other names."""
+        panels = [panel for axis in self.panels.values() for panel in axis.values()]
+        names, new = set(), references(template)
+        while new:
+            names |= new
+            definitions = [x.get(name) for x in (self.parameters, *panels) for name in new]
+            lists = [self.axes.get(name) for name in new if name not in self.panels]
+            new = references([definitions, lists]) - names
+        return [
+            name
+            for name in self.axes
+            if name in names or any(names & x.keys() for x in self.panels.get(name, {}).values())
+        ]
+
+    def point(self, labels: Table) -> Table:
+        """Return a point's values: an axis overrides a panel, and a panel a parameter."""
+        point = dict(self.parameters)
+        for name, axis in self.panels.items():
+            point |= axis[labels[name]]
+        return point | labels
+
+    def points(self) -> Iterator[Table]:
+        """Yield each design point's values, in the cube's order."""
+        labels = self.labels
         for values in itertools.product(*labels.values()):
-            chosen = dict(zip(labels, values, strict=True))
-            point = dict(self.parameters)
-            for name, axis in panels.items():
-                point |= axis[chosen[name]]
-            yield point | chosen
+            yield self.point(dict(zip(labels, values, strict=True)))
 
     def excludes(self, point: Table) -> bool:
         """Tell whether a design point matches one of the ``exclude`` rules."""
@@ -142,11 +178,18 @@ class Spec(Replications):
         return Spec.parse(table, "")
 
 
+def reference_of(function: Any) -> str:
+    """Name a function as a spec file would."""
+    plain = getattr(function, "py_func", getattr(function, "func", function))
+    named = plain if hasattr(plain, "__name__") else type(plain)
+    return f"{named.__module__}:{named.__name__}"
+
+
 def _plain(value: Any) -> Any:
     """Turn arrays, ranges and tuples into what a TOML file would give."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # of numpy or pandas
         return value.tolist()
     return list(map(_plain, value)) if isinstance(value, list | tuple | range) else value
 

@@ -1,29 +1,26 @@
-"""The shape of a cube, a block of it, and what a job must provide to fill one."""
+"""The shape of a cube: its axes and its variables."""
 
+import bisect
 import math
 import re
-from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from mcbreaks.errors import InputError
+from mcbreaks.store.block import Block
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MAX_POINTS = 1_000_000
 MAX_REPS = 100_000_000
 MAX_CUBE_BYTES = 2**40
 RESERVED = frozenset({"replication", "status", "error", "ledger"})
-
-
-class Status(IntEnum):
-    """What became of one replication of one design point."""
-
-    MISSING = 0
-    DONE = 1
-    FAILED = 2
-    NOT_APPLICABLE = 3
+# `Dataset.sel` takes these for its own keywords, so such an axis gets a second name.
+_KEYWORDS_OF_SEL = ("method", "tolerance", "drop", "indexers")
+Variables = dict[str, tuple[str, list[int]]]  # name: dtype, and the shape of one result
 
 
 def check_name(name: object) -> None:
@@ -53,42 +50,51 @@ def size_in_words(nbytes: float) -> str:
     return f"{nbytes / 1000**power:,.1f} {['B', 'kB', 'MB', 'GB', 'TB', 'PB'][power]}"
 
 
-@dataclass
-class Block:
-    """Consecutive replications of every design point, with points first and replications last."""
+def same_label(a: Any, b: Any) -> bool:
+    """Tell whether labels are equal but for rounding, as 0.1 * 3 and 0.3 are."""
+    if (
+        isinstance(a, str)
+        or isinstance(b, str)
+        or not (isinstance(a, float) or isinstance(b, float))
+    ):
+        return bool(a == b)
+    return a is not None and b is not None and math.isclose(a, b, rel_tol=1e-12, abs_tol=1e-15)
 
-    values: dict[str, np.ndarray]
-    status: np.ndarray
-    seconds: np.ndarray  # [replication]: CPU time
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)  # by (point, replication)
 
-    def messages(self) -> np.ndarray:
-        """Return the errors by [point, replication], with empty text where there is none."""
-        text = np.full(self.status.shape, "", object)
-        for cell, message in self.errors.items():
-            text[cell] = message
-        return text
+def find_label(value: Any, labels: list[Any]) -> int | None:
+    """Return the position of a label, or else of the one that it equals but for rounding."""
+    if value in labels:
+        return labels.index(value)
+    return next((n for n, label in enumerate(labels) if same_label(value, label)), None)
 
-    def fill(self, other: "Block", offset: int = 0, points: np.ndarray | None = None) -> None:
-        """Take from ``other`` what is missing here.
 
-        Its first replication is this block's ``offset``-th, and ``points`` says where its design
-        points go.
-        """
-        rows, columns = np.nonzero(other.status)
-        to_rows, to_columns = rows if points is None else points[rows], columns + offset
-        new = (to_columns >= 0) & (to_columns < self.status.shape[1])
-        new[new] = self.status[to_rows[new], to_columns[new]] == Status.MISSING
-        rows, columns, to_rows, to_columns = (a[new] for a in (rows, columns, to_rows, to_columns))
-        for (point, column), message in other.errors.items():
-            cell = (point if points is None else int(points[point]), column + offset)
-            if 0 <= cell[1] < self.status.shape[1] and self.status[cell] == Status.MISSING:
-                self.errors[cell] = message
-        self.status[to_rows, to_columns] = other.status[rows, columns]
-        for name, values in self.values.items():
-            values[to_rows, ..., to_columns] = other.values[name][rows, ..., columns]
-        taken = np.unique(columns)
-        self.seconds[taken + offset] += other.seconds[taken]
+def snap(labels: list[Any], stored: list[Any]) -> list[Any]:
+    """Take a stored label for each that differs from it by rounding alone, to keep its draws."""
+    known, own = set(stored), set(labels)
+    numbers = sorted(x for x in known - own if not isinstance(x, str))
+    snapped = []
+    for label in labels:
+        if label not in known and not isinstance(label, str):
+            place = bisect.bisect(numbers, label)
+            near = numbers[max(place - 1, 0) : place + 1]
+            label = next((x for x in near if same_label(x, label)), label)
+        snapped.append(label)
+    return snapped
+
+
+def joined_variables(first: Variables, second: Variables) -> Variables:
+    """Return variables that have room for the results of both; shorter ones are padded."""
+    joined = dict(first)
+    for name, (dtype, shape) in second.items():
+        known_dtype, known_shape = joined.get(name, (dtype, shape))
+        if len(shape) != len(known_shape):
+            raise InputError(
+                f"the result {name} has the shape {tuple(known_shape)} here and {tuple(shape)} "
+                "there; its length may vary, but give it the same number of dimensions each time"
+            )
+        widest = [max(a, b, 1) for a, b in zip(shape, known_shape, strict=True)]
+        joined[name] = (str(np.promote_types(dtype, known_dtype)), widest)
+    return joined
 
 
 @dataclass(frozen=True)
@@ -96,8 +102,15 @@ class Layout:
     """The dimensions and variables of a cube, in a form that JSON can hold."""
 
     axes: dict[str, list[Any]]
-    variables: dict[str, tuple[str, list[int]]]  # name: dtype, and the shape of one result
+    variables: Variables
     coords: dict[str, tuple[str, list[Any]]] = field(default_factory=dict)  # name: axis, values
+
+    @classmethod
+    def from_json(cls, table: dict[str, Any]) -> "Layout":
+        """Restore the pairs that JSON has turned into lists."""
+        variables = {name: (dtype, shape) for name, (dtype, shape) in table["variables"].items()}
+        coords = {name: (axis, values) for name, (axis, values) in table["coords"].items()}
+        return cls(table["axes"], variables, coords)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -125,26 +138,32 @@ class Layout:
                 f"{MAX_REPS:,} replications. Ask for fewer, or split the experiment"
             )
 
-    def joined(self, other: "Layout") -> "Layout":
-        """Return the layout with the labels that another one adds to its axes."""
-        axes = {
-            k: list(dict.fromkeys([*labels, *other.axes[k]])) for k, labels in self.axes.items()
-        }
-        coords = {}
-        for name, (axis, values) in self.coords.items():
-            known = dict(zip(other.axes[axis], other.coords[name][1], strict=True))
-            known |= zip(self.axes[axis], values, strict=True)
-            coords[name] = (axis, [known[label] for label in axes[axis]])
-        return Layout(axes, self.variables, coords)
+    def with_variables(self, variables: Variables) -> "Layout":
+        """Return the layout with room for more or longer results."""
+        for name in variables.keys() - self.variables.keys():
+            check_name(name)
+            if name in self.axes or name in self.coords:
+                raise InputError(f"{name!r} names both a result and part of the grid; rename one")
+        return replace(self, variables=joined_variables(self.variables, variables))
 
-    def locate(self, part: "Layout") -> np.ndarray:
-        """Return the position here of each design point of a layout that this one contains."""
-        points = np.zeros(1, np.int64)
-        for name, labels in self.axes.items():
-            position = {label: n for n, label in enumerate(labels)}
-            along = np.array([position[label] for label in part.axes[name]])
-            points = (points[:, None] * len(labels) + along).ravel()
-        return points
+    def indexes(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the position along each axis of design points, which count in the cube's order."""
+        along = np.unravel_index(points, self.shape) if self.axes else ()
+        return dict(zip(self.axes, along, strict=True))
+
+    def point(self, number: int) -> dict[str, Any]:
+        """Return the labels of one design point."""
+        found = {}
+        for name, labels in reversed(self.axes.items()):
+            number, position = divmod(number, len(labels))
+            found[name] = labels[position]
+        return dict(reversed(found.items()))
+
+    def spare_name(self, name: str) -> str:
+        """Return a name for a coordinate of ours that yields to the user's names."""
+        while name in self.axes or name in self.variables or name in self.coords:
+            name += "_"
+        return name
 
     def dims(self, name: str) -> list[str]:
         """Name the dimensions of a variable."""
@@ -160,38 +179,44 @@ class Layout:
             return np.array([np.nan if x is None else x for x in values])
 
         coords = {name: (name, labels) for name, labels in self.axes.items()} | self.coords
+        for name in _KEYWORDS_OF_SEL:
+            if name in self.axes:
+                coords[self.spare_name(f"{name}_name")] = (name, self.axes[name])
         return {name: (axis, array(values)) for name, (axis, values) in coords.items()}
 
-    def empty_block(self, reps: int) -> Block:
-        """Make a block in which everything is missing."""
-        values = {
-            name: np.full((self.points, *shape, reps), np.nan, dtype)
-            for name, (dtype, shape) in self.variables.items()
-        }
-        return Block(values, np.zeros((self.points, reps), np.uint8), np.zeros(reps))
+    def dataset(self, block: Block, replications: range) -> "xr.Dataset":
+        """Label a block of every design point."""
+        import xarray as xr  # slow to import, and the processes that compute never need it
 
-    def dataset(self, block: Block, replications: range) -> xr.Dataset:
-        """Label a block."""
         arrays = block.values | {"status": block.status}
         coords: dict[str, Any] = {**self.labels(), "replication": np.array(replications, np.int64)}
-        if block.errors:
-            coords["error"] = self.dims("status"), block.messages().reshape(*self.shape, -1)
+        for name, messages in (("error", block.errors), ("warning", block.warnings)):
+            if messages:
+                text = np.full(block.status.shape, "", object)
+                for cell, message in messages.items():
+                    text[cell] = message
+                coords[self.spare_name(name)] = self.dims("status"), text.reshape(*self.shape, -1)
         return xr.Dataset(
             {k: (self.dims(k), a.reshape(self.shape + a.shape[1:])) for k, a in arrays.items()},
             coords,
         )
 
 
-class Job(Protocol):
-    """What the engine runs. It is pickled and sent to the workers."""
+class Places:
+    """Where the design points of one layout lie in another that has the same axes."""
 
-    @property
-    def layout(self) -> Layout:
-        """The cube that the job fills."""
+    def __init__(self, source: Layout, target: Layout) -> None:
+        self._source, self._target, self._along = source, target, {}
+        for name, labels in target.axes.items():
+            position = {label: n for n, label in enumerate(labels)}
+            self._along[name] = np.array([position.get(x, -1) for x in source.axes[name]])
 
-    @property
-    def spec(self) -> dict[str, Any]:
-        """What the store records: at least ``name``, ``seed``, ``reps`` and ``block``."""
-
-    def simulate(self, replications: range, wanted: np.ndarray) -> Block:
-        """Compute a block, or at least its ``wanted[point, replication]``."""
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """Return each point's number in the target, or -1 where the target lacks it."""
+        indexes = self._source.indexes(points)
+        found, lacking = np.zeros(len(points), np.int64), np.zeros(len(points), bool)
+        for name, labels in self._target.axes.items():
+            along = self._along[name][indexes[name]]
+            found = found * len(labels) + along
+            lacking |= along < 0
+        return np.where(lacking, -1, found)

@@ -1,190 +1,192 @@
 """Creating, continuing, merging and packing stores, in steps that a crash cannot tear."""
 
-import glob
-import math
+import re
 import shutil
-import tempfile
+import uuid
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from mcbreaks.errors import StoreError
-from mcbreaks.store.layout import Job, Layout
-from mcbreaks.store.store import Store, installed_versions
+from mcbreaks.store.block import Block
+from mcbreaks.store.files import PARTIAL, Files
+from mcbreaks.store.growth import Contents, joined, lifted
+from mcbreaks.store.layout import Layout, Places, Variables
+from mcbreaks.store.locks import locked, remove_scratch, scratch_beside, swap_in
+from mcbreaks.store.manifest import Manifest
+from mcbreaks.store.opening import open_store, stored_at
+from mcbreaks.store.reading import Readable
+from mcbreaks.store.store import Store
+from mcbreaks.store.tiling import MAX_TILES, Tile, Tiling, choose_tiling
+from mcbreaks.support.provenance import installed_versions
 
-MAX_BLOCKS = 1000  # each is a file for every variable, and clusters have file quotas
-MAX_BLOCK_BYTES = 2**26
-_OUTGROWN = 8  # a trial run leaves blocks so small that tasks would cost more than their work
-# Keys of a spec that do not change a single draw.
-_PRESENTATION = frozenset({"name", "title", "reps", "block", "summary", "published"})
-
-
-def block_size(layout: Layout, spec: dict[str, Any]) -> int:
-    """Choose replications per block: the spec's, but neither too few blocks nor too many."""
-    size = max(
-        min(spec["block"], math.ceil(spec["reps"] / 16)), math.ceil(spec["reps"] / MAX_BLOCKS)
-    )
-    return max(1, min(size, MAX_BLOCK_BYTES // layout.bytes_per_replication))
+_OUTGROWN = 4  # a trial run leaves tiles so small that tasks would cost more than their work
 
 
-@contextmanager
-def own_store(path: Path, job: Job) -> Iterator[Store]:
-    """Create or continue the job's store, and keep other runs out of it meanwhile."""
-    job.layout.check_size(job.spec["reps"])
-    with _locked(path):
-        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-            yield _rebuild(path, [], job.layout, job.spec)
-            return
-        store = Store(path)
-        if store.packed:
+def store_for(
+    path: Path, asked: Contents, separable: list[str], share: range, tiles: int, allow_edit: bool
+) -> Store:
+    """Create a store, or make room in the one that is there. The caller holds its lock.
+
+    ``share`` is the replications to be computed, in about so many ``tiles``.
+    """
+    stored, (spec, layout) = stored_at(path), asked
+    if stored is not None:
+        if stored.files.packed:
             raise StoreError(f"{path} is packed; unpack it with `mcbreaks merge {path} --out NEW`")
-        _check_same(store, job.spec, job.layout, "this run")
-        _compare_versions(store, installed_versions(), "this run")
-        spec = job.spec | {"reps": max(store.reps, job.spec["reps"])}
-        layout = store.layout.joined(job.layout)
-        crowded = spec["reps"] > MAX_BLOCKS * store.block < MAX_BLOCKS * block_size(layout, spec)
-        if (
-            crowded
-            or block_size(layout, spec) >= _OUTGROWN * store.block
-            or layout.axes != store.layout.axes
-        ):
-            layout.check_size(spec["reps"])
-            store = _rebuild(path, [store], layout, spec)
-        else:
-            store.update(spec)
-        yield store
+        spec, layout = joined(stored.contents, asked, (str(path), "this run"), allow_edit)
+    layout.check_size(spec["reps"])
+    is_shard = len(share) < asked.spec["reps"]
+    reps = len(share) if is_shard else spec["reps"]
+    tiling = choose_tiling(layout, max(reps, 1), spec["block"], separable, tiles)
+    noted = [share.start, share.stop] if is_shard else None
+    has_room = stored is not None and layout == stored.layout
+    if isinstance(stored, Store) and has_room and _will_do(stored.tiling, tiling, reps):
+        for leftover in path.rglob(f"*{PARTIAL}"):
+            leftover.unlink(missing_ok=True)
+        stored.revise(spec=spec, share=noted, separable=separable)
+        return stored
+    versions = stored.manifest.versions if stored else installed_versions()
+    manifest = Manifest(spec, layout, tiling, versions, separable, noted)
+    return _rebuild(path, [stored] if stored else [], manifest)
+
+
+def _will_do(present: Tiling, ideal: Tiling, reps: int) -> bool:
+    """Tell whether tiles that were cut for a smaller run still suit this one."""
+    crowded = present.boxes * reps > 2 * MAX_TILES * present.block
+    larger = ideal.block * present.boxes / (present.block * ideal.boxes)
+    return larger < _OUTGROWN and not (crowded and larger > 1.5)
+
+
+def with_room_for(store: Store, variables: Variables) -> Store:
+    """Rebuild a store for more or longer results. The caller holds its lock."""
+    layout = store.layout.with_variables(variables)
+    layout.check_size(store.reps)
+    manifest = replace(store.manifest, layout=layout, identity=uuid.uuid4().hex)
+    return _rebuild(store.path, [store], manifest)
 
 
 def merge_stores(sources: Sequence[Path], path: Path) -> Store:
     """Pool the replications of several stores, with those already at ``path``."""
-    with _locked(path):
-        stores = [Store(source) for source in (*([path] if path.exists() else []), *sources)]
-        first, layout = stores[0], stores[0].layout
+    with locked(path):
         if path.is_file():
             raise StoreError(f"{path} is packed; merge into a new folder")
+        stores = [store for store in (stored_at(path), *map(open_store, sources)) if store]
+        first, contents = stores[0], stores[0].contents
         for store in stores[1:]:
-            _check_same(store, first.spec, first.layout, str(first.path))
-            _compare_versions(store, first.versions, str(first.path))
-            layout = layout.joined(store.layout)
-        return _rebuild(path, stores, layout, first.spec | {"reps": max(s.reps for s in stores)})
+            names = str(store.path), str(first.path)
+            contents = joined(store.contents, contents, names, allow_edit=False)
+        spec, layout = contents
+        layout.check_size(spec["reps"])
+        separable = [name for store in stores for name in store.manifest.separable]
+        separable = list(dict.fromkeys(separable))
+        tiling = choose_tiling(layout, spec["reps"], spec["block"], separable)
+        manifest = Manifest(spec, layout, tiling, first.manifest.versions, separable)
+        return _rebuild(path, stores, manifest)
 
 
-def pack_store(store: Store, path: Path) -> None:
+def pack_store(store: Readable, path: Path) -> None:
     """Write a store's files into one zip file; the chunks are compressed already."""
-    if store.packed or path.exists():
-        raise StoreError(f"{store.path if store.packed else path} is a file already; name another")
-    with _locked(store.path), _staging(path) as folder:
-        with zipfile.ZipFile(folder / "packed", "w") as archive:
-            for file in sorted(store.path.rglob("*")):
-                if file.is_file() and file.suffix != ".partial":
-                    archive.write(file, file.relative_to(store.path))
-        (folder / "packed").rename(path)
-
-
-def is_running(path: Path) -> bool:
-    """Tell whether a live run holds the store."""
-    if not _beside(path, "lock").exists():
-        return False
-    try:
-        with FileLock(_beside(path, "lock"), timeout=0):
-            return False
-    except Timeout:
-        return True
-    except (OSError, NotImplementedError):
-        return False
-
-
-def _beside(path: Path, suffix: str) -> Path:
-    path = path.resolve()
-    return path.with_name(f".{path.name}.{suffix}")
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Hold the store's lock, which the operating system frees if the process dies."""
-    with ExitStack() as stack:
+    if store.files.packed or path.exists():
+        taken = store.path if store.files.packed else path
+        raise StoreError(f"{taken} is a file already; name another")
+    with locked(store.path):
+        names = store.files.names()
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            stack.enter_context(FileLock(_beside(path, "lock"), timeout=0.5))
-        except Timeout:
-            raise StoreError(
-                f"another run is writing to {path}; wait for it, or name another store"
-            ) from None
-        except NotImplementedError:
-            warnings.warn(f"{path} is on a disk without locks; start one run only", stacklevel=2)
-        if (old := _beside(path, "old")).exists():  # a crash in the middle of _rebuild's swap
-            shutil.rmtree(old) if path.exists() else old.rename(path.resolve())
-        for leftover in old.parent.glob(glob.escape(_beside(path, "new-").name) + "*"):
-            shutil.rmtree(leftover)
-        yield
+        remove_scratch(path)
+        with scratch_beside(path) as folder:
+            with zipfile.ZipFile(folder / "packed", "w") as archive:
+                for name in names:
+                    archive.write(store.path / name, name)
+            (folder / "packed").rename(path)
 
 
-@contextmanager
-def _staging(path: Path) -> Iterator[Path]:
-    """Give a scratch folder on the same disk as ``path``."""
-    beside = _beside(path, "new-")
-    beside.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=beside.name, dir=beside.parent) as folder:
-        yield Path(folder)
-
-
-def _rebuild(path: Path, sources: list[Store], layout: Layout, spec: dict[str, Any]) -> Store:
+def _rebuild(path: Path, sources: list[Readable], manifest: Manifest) -> Store:
     """Build a store out of sight, fill it from the sources, and swap it in."""
-    with _staging(path) as folder:
-        versions = sources[0].versions if sources else installed_versions()
-        store = Store.create(folder / "store", layout, spec, block_size(layout, spec), versions)
-        places = [layout.locate(source.layout) for source in sources]
-        for replications in store.blocks() if sources else ():
-            block = layout.empty_block(len(replications))
-            for source, points in zip(sources, places, strict=True):
-                for part in source.blocks(replications):
-                    if source.marks(part).checksum.any():
-                        block.fill(source.read(part), part.start - replications.start, points)
-            if np.any(block.status):
-                store.write(replications, block)
-        target, old = path.resolve(), _beside(path, "old")
-        if target.exists():
-            target.rename(old)
-        store.path.rename(target)
-        shutil.rmtree(old, ignore_errors=True)
-    return Store(path)
+    with scratch_beside(path) as folder:
+        _check_case(folder, manifest.layout)
+        store = Store(Files(folder / "store"), manifest)
+        store.revise()
+        damaged = _copy_results(sources, store)
+        for source, tiles in zip(sources, damaged, strict=True):
+            if tiles:
+                warnings.warn(
+                    f"{len(tiles)} tiles of {source.path} are damaged, and are left out"
+                    + _keep_damaged(source, tiles, path),
+                    stacklevel=2,
+                )
+        if sources and sources[0].path == path:
+            _copy_strangers(sources[0], store)
+        swap_in(store.path, path)
+    return Store(Files(path), store.manifest)
 
 
-def _check_same(store: Store, spec: dict[str, Any], layout: Layout, other: str) -> None:
-    """Refuse a store whose draws are not those of the spec, naming the first difference."""
+def _copy_results(sources: list[Readable], store: Store) -> list[set[Tile]]:
+    """Copy all that is sound, and return each source's damaged tiles."""
+    layout, tiling = store.layout, store.tiling
+    places = [Places(lifted(x.contents, store.contents).layout, layout) for x in sources]
+    damaged: list[set[Tile]] = [set() for _ in sources]
+    for replications in store.blocks() if sources else ():
+        tiles = list(tiling.tiles(replications))
+        blocks = [Block.empty(layout.variables, len(tiling.points(x)), tiling.block) for x in tiles]
+        box_of, row_of = np.empty((2, layout.points), np.int64)
+        for box, tile in enumerate(tiles):
+            points = tiling.points(tile)
+            box_of[points], row_of[points] = box, np.arange(len(points))
+        for source, place, lost in zip(sources, places, damaged, strict=True):
+            held = range(replications.start, min(replications.stop, source.reps))
+            for tile in source.tiling.tiles(held):
+                reading = source.read_tile(tile)
+                if reading.damaged:
+                    lost.add(tile)
+                if not reading.block.status.any():
+                    continue
+                points = place(source.tiling.points(tile))
+                offset = source.tiling.replications(tile).start - replications.start
+                for box in np.unique(box_of[points]):
+                    rows = np.where(box_of[points] == box, row_of[points], -1)
+                    blocks[box].fill(reading.block, rows, offset)
+        for tile, block in zip(tiles, blocks, strict=True):
+            if block.status.any():
+                store.write_tile(tile, block)
+    return damaged
 
-    def identity(spec: dict[str, Any], layout: Layout) -> dict[str, Any]:
-        kept = {key: value for key, value in spec.items() if key not in _PRESENTATION}
-        variables = {name: list(kind) for name, kind in layout.variables.items()}
-        return kept | {"dimensions": list(layout.axes), "variables": variables}
 
-    pair = identity(store.spec, store.layout), identity(spec, layout)
-    for key, stored, asked in _differences(*pair):
-        raise StoreError(
-            f"{store.path} was made with {key} = {stored!r}, but {other} has {asked!r}; "
-            "name another store with --out, or delete this one"
-        )
+def _keep_damaged(source: Readable, tiles: set[Tile], replaced: Path) -> str:
+    if source.path != replaced:
+        return ""
+    folders = {source.set_aside(tile) for tile in tiles}
+    return f"; their files are kept in {folders.pop()}"
 
 
-def _compare_versions(store: Store, versions: dict[str, str], other: str) -> None:
-    for name in ("mcbreaks", "numpy", "numba"):
-        if store.versions[name] != versions[name]:
-            warnings.warn(
-                f"{store.path} was begun with {name} {store.versions[name]}, and {other} has "
-                f"{versions[name]}; a run with either alone may not give the same bits",
-                stacklevel=2,
+def _copy_strangers(old: Readable, new: Store) -> None:
+    """Carry over the files that somebody else has put into a store's folder."""
+    arrays = [*old.layout.labels(), *old.layout.variables, "status", "replication"]
+    ours = re.compile(
+        rf"zarr\.json|({'|'.join(arrays)}|ledger/marks|ledger/errors)/(zarr\.json|c[.\d]+)"
+        r"|ledger/(zarr\.json|manifest(-copy)?\.json|tiles/[.\d]+(json|writing))"
+    )
+    for name in old.files.names():
+        if not ours.fullmatch(name):
+            if (target := new.path / name).exists():
+                raise StoreError(f"{old.path / name} is in the way, and is not ours; move it")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(old.path / name, target)
+
+
+def _check_case(folder: Path, layout: Layout) -> None:
+    """Refuse names that would be one folder on this disk."""
+    (folder / "case").touch()
+    if not (folder / "CASE").exists():
+        return
+    seen: dict[str, str] = {}
+    for name in ("status", "replication", "ledger", *layout.labels(), *layout.variables):
+        if seen.setdefault(name.casefold(), name) != name:
+            raise StoreError(
+                f"this disk ignores case, so {name!r} and {seen[name.casefold()]!r} would be "
+                "stored as one; rename either"
             )
-
-
-def _differences(a: Any, b: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(a, dict) and isinstance(b, dict):
-        for name in a | b:
-            yield from _differences(a.get(name), b.get(name), f"{key}.{name}".lstrip("."))
-    elif a != b:
-        yield key, a, b

@@ -9,56 +9,22 @@ import time
 from pathlib import Path
 
 import pytest
-import xarray as xr
 from distributed import Client, LocalCluster
 
 import mcbreaks as mb
-from mcbreaks.engine import runner
 from mcbreaks.engine.cluster import LOOPBACK
-from mcbreaks.report.cube import Cube
-from mcbreaks.report.laws import Quantile
+from mcbreaks.engine.tasks import worker_problem
 from mcbreaks.store.audit import audit
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import open_store
 
-from helpers import assert_same_cube, blocks_written, command, law_spec, start, wait_until
+from helpers import assert_same_cube, command, law_spec, start, stored, tiles_written, wait_until
 
 SLOW_ENOUGH = ["hall-sakkas", "--set", "q=1,4", "--block", 20]
-
-
-def stored(path):
-    return xr.open_zarr(path, consolidated=False)
 
 
 @pytest.fixture(scope="module")
 def undisturbed(client):
     return mb.run("hall-sakkas", reps=1500, set={"q": [1, 4]}, client=client)
-
-
-def flip_a_bit(file):
-    content = bytearray(file.read_bytes())
-    content[len(content) // 2] ^= 1
-    file.write_bytes(content)
-
-
-DAMAGE = {
-    "truncated": lambda file: file.write_bytes(file.read_bytes()[:-9]),
-    "emptied": lambda file: file.write_bytes(b""),
-    "altered": flip_a_bit,
-    "deleted": Path.unlink,
-    "swapped": lambda file: file.write_bytes(file.with_suffix(".0").read_bytes()),
-}
-
-
-@pytest.mark.parametrize("chunk", ["supf/c.0.0.0.3", "supf/c.0.0.0.14", "ledger/marks/c.0.3"])
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_chunk_is_never_read_and_is_recomputed(client, tmp_path, damage, chunk):
-    out = tmp_path / "cube.zarr"
-    sound = mb.run(law_spec(), reps=58, out=out, client=client)
-    lost = 2 if chunk.endswith("14") else 4
-    DAMAGE[damage](out / chunk)
-    assert audit(Store(out), verify=True).finished == 58 - lost
-    assert set(Quantile().frame(Cube(out))["missing"]) == {lost}
-    assert_same_cube(mb.run(law_spec(), reps=58, out=out, client=client), sound)
 
 
 @pytest.mark.parametrize("writes_that_fit", [0, 7, 8, 9])
@@ -75,7 +41,7 @@ def test_a_full_disk(client, tmp_path, monkeypatch, writes_that_fit):
         patch.setattr(Path, "replace", replace_while_there_is_room)
         with pytest.raises(mb.RunStopped, match="No space left"):
             mb.run(law_spec(), out=out, workers=1)
-    assert audit(Store(out), verify=True).finished >= 8
+    assert audit(open_store(out), verify=True).finished >= 8
     assert_same_cube(mb.run(law_spec(), out=out, client=client), mb.run(law_spec(), client=client))
 
 
@@ -84,14 +50,14 @@ def test_a_full_disk(client, tmp_path, monkeypatch, writes_that_fit):
 def test_a_signal(undisturbed, tmp_path, stop):
     arguments = ["run", *SLOW_ENOUGH, "--reps", 1500, "--out", out := tmp_path / "cube.zarr"]
     process = start(*arguments)
-    wait_until(lambda: blocks_written(out) >= 3)
+    wait_until(lambda: tiles_written(out) >= 3)
     process.send_signal(stop)
     message = process.communicate()[1]
     if stop != signal.SIGKILL:
         assert process.returncode == 75
         assert "mcbreaks run hall-sakkas" in message
         assert "Traceback" not in message
-    assert 60 <= audit(Store(out), verify=True).finished < 1500
+    assert 60 <= audit(open_store(out), verify=True).finished < 1500
     assert command(*arguments).returncode == 0
     assert_same_cube(stored(out), undisturbed)
 
@@ -100,7 +66,7 @@ def test_a_signal(undisturbed, tmp_path, stop):
 def test_a_second_run_is_refused_while_the_first_lives(tmp_path):
     process = start("run", *SLOW_ENOUGH, "--reps", 50_000, "--out", out := tmp_path / "cube.zarr")
     try:
-        wait_until(lambda: blocks_written(out) >= 3)
+        wait_until(lambda: tiles_written(out) >= 3)
         with pytest.raises(mb.StoreError, match="another run is writing"):
             mb.run("hall-sakkas", set={"q": [1, 4]}, out=out)
         report = command("status", out).stdout
@@ -131,8 +97,9 @@ def test_the_driver_killed_at_twenty_random_moments(undisturbed, tmp_path):
 def test_a_crash_between_the_two_renames_of_a_rebuild(client, tmp_path):
     mb.run(law_spec(), out=(out := tmp_path / "cube.zarr"), client=client)
     out.rename(tmp_path / ".cube.zarr.old")
+    assert len(mb.summarise(out, "mean"))
     mb.run(law_spec(), reps=1, out=out, client=client)
-    assert audit(Store(out), verify=True).finished == 60
+    assert audit(open_store(out), verify=True).finished == 60
 
 
 @pytest.mark.slow
@@ -145,18 +112,17 @@ def test_a_worker_killed(undisturbed, tmp_path):
         victim, written_by_then = min(client.run(os.getpid).values()), []
 
         def kill():
-            wait_until(lambda: blocks_written(out) >= 2)
+            wait_until(lambda: tiles_written(out) >= 2)
             os.kill(victim, signal.SIGKILL)
-            written_by_then.append(blocks_written(out))
+            written_by_then.append(tiles_written(out))
 
         (killer := threading.Thread(target=kill)).start()
         cube = mb.run("hall-sakkas", reps=1500, set={"q": [1, 4]}, out=out, client=client)
         killer.join()
-    assert written_by_then[0] < blocks_written(out)
+    assert written_by_then[0] < tiles_written(out)
     assert_same_cube(cube, undisturbed)
 
 
 def test_unfit_workers_are_reported(tmp_path):
-    assert "cannot see" in runner._worker_problem(tmp_path / "elsewhere.zarr", mb.__version__)
-    with pytest.raises(mb.InputError, match="install the same one"):
-        runner.run_block(b"", tmp_path, "0.0.0", range(1), range(1))
+    assert "cannot see" in worker_problem(tmp_path / "elsewhere.zarr", mb.__version__)
+    assert "install the same one" in worker_problem(tmp_path, "0.0.0")

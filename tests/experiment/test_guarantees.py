@@ -13,9 +13,9 @@ from mcbreaks.engine.cluster import LOOPBACK, local_client
 from mcbreaks.engine.streams import stream_seeds
 from mcbreaks.experiment.study import Study
 from mcbreaks.store.audit import audit
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import open_store
 
-from helpers import FIXTURES, assert_same_cube, blocks_written, law_spec
+from helpers import FIXTURES, assert_same_cube, law_spec, tiles_written
 
 
 @pytest.fixture(scope="module")
@@ -68,20 +68,25 @@ def test_points_share_random_numbers_unless_independent(whole, client):
 
 def test_extension_computes_only_what_is_new(whole, client, tmp_path, monkeypatch):
     out, computed, simulate = tmp_path / "cube.zarr", [], Study.simulate
-    monkeypatch.setattr(Study, "simulate", lambda s, r, w: computed.extend(r) or simulate(s, r, w))
+
+    def counting(study, points, replications, wanted, trace):
+        computed.extend(np.array(replications)[wanted.any(axis=0)].tolist())
+        return simulate(study, points, replications, wanted, trace)
+
+    monkeypatch.setattr(Study, "simulate", counting)
     mb.run(law_spec(), reps=35, out=out, client=client)  # ends inside a block
     assert_same_cube(mb.run(law_spec(), out=out, client=client), whole)
     fewer = mb.run(law_spec(), reps=10, out=out, client=client)
     assert sorted(computed) == list(range(60))
     assert_same_cube(fewer, whole.isel(replication=slice(10)))
-    assert audit(Store(out), verify=True).finished == 60
+    assert audit(open_store(out), verify=True).finished == 60
 
 
 def test_a_large_extension_keeps_the_files_few(whole, client, tmp_path):
     out = tmp_path / "cube.zarr"
     mb.run(law_spec(), reps=5, out=out, client=client)
     cube = mb.run(law_spec(), reps=3000, out=out, client=client)
-    assert blocks_written(out) == 16
+    assert tiles_written(out) == 16
     assert_same_cube(cube.isel(replication=slice(60)), whole)
 
 
@@ -111,7 +116,7 @@ def test_a_cube_is_plain_xarray(whole, client, tmp_path):
     mb.run(law_spec(), out=tmp_path / "cube.zarr", client=client)
     cube = xr.open_zarr(tmp_path / "cube.zarr", consolidated=False)
     assert cube.supf.dims == ("q", "trim", "breaks", "replication")
-    assert (cube.attrs["format_version"], cube.attrs["seed"]) == (1, 1)
+    assert (cube.attrs["format_version"], cube.attrs["seed"]) == (2, 1)
     assert json.loads(cube.attrs["spec"])["axes"]["q"] == [1, 3]
     assert json.loads(cube.attrs["versions"])["numpy"] == np.__version__
     assert cube.supf.sel(trim=0.3, breaks=3).isnull().all()  # three breaks do not fit
@@ -119,9 +124,11 @@ def test_a_cube_is_plain_xarray(whole, client, tmp_path):
 
 
 def test_a_store_of_format_1_opens_whole(whole):
-    store = Store(FIXTURES / "format-1.zarr")
+    store = open_store(FIXTURES / "format-1.zarr")
     assert audit(store, verify=True).finished == store.reps == 3
-    np.testing.assert_allclose(store.dataset().supf, whole.supf[..., :3], rtol=1e-5)
+    np.testing.assert_allclose(
+        store.read(range(3)).values["supf"].reshape(2, 2, 3, 3), whole.supf[..., :3], rtol=1e-5
+    )
 
 
 def test_the_embedded_cluster_listens_on_loopback_only():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcbreaks as mb
-from mcbreaks.experiment.functions import package
+from mcbreaks.experiment.user.identity import package
 
 from helpers import assert_same_cube
 
@@ -152,7 +152,9 @@ def test_an_edited_function_is_refused(client, tmp_path, old, new, same):
 
 
 def test_the_digest_is_the_same_in_another_process():
-    script = f"{SOURCE}\nfrom mcbreaks.experiment.functions import package; print(package(fn)[1])"
+    script = (
+        f"{SOURCE}\nfrom mcbreaks.experiment.user.identity import package; print(package(fn)[1])"
+    )
     settings = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True)
     assert printed.strip() == package(defined(SOURCE))[1]

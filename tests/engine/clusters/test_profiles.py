@@ -8,7 +8,7 @@ import pytest
 import mcbreaks as mb
 from mcbreaks.engine.jobqueue import job_script, load_profile
 from mcbreaks.store.audit import audit
-from mcbreaks.store.store import Store
+from mcbreaks.store.opening import open_store
 
 from helpers import ROOT
 
@@ -55,5 +55,5 @@ def test_the_shard_scripts_of_pbs_and_htcondor_run_in_a_shell(tmp_path):
         subprocess.run(
             [ROOT / "cluster" / script[0], *script[1:]], cwd=tmp_path, env=settings, check=True
         )
-    assert audit(Store(tmp_path / "strikholm-t1.1-of-4.zarr"), verify=True).finished == 10
-    assert audit(Store(tmp_path / "shard-0.zip"), verify=True).finished == 20
+    assert audit(open_store(tmp_path / "strikholm-t1.1-of-4.zarr"), verify=True).finished == 10
+    assert audit(open_store(tmp_path / "shard-0.zip"), verify=True).finished == 20

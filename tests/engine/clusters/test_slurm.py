@@ -6,7 +6,7 @@ import xarray as xr
 
 import mcbreaks as mb
 
-from helpers import ROOT, assert_same_cube, blocks_written, command, start, wait_until
+from helpers import ROOT, assert_same_cube, command, start, tiles_written, wait_until
 
 pytestmark = pytest.mark.slow
 EXPERIMENT = ["hall-sakkas", "--set", "q=1,9", "--reps", "3000", "--block", "50"]
@@ -24,7 +24,7 @@ def test_a_cancelled_job_is_replaced(slurm, local, tmp_path, monkeypatch):
     out = tmp_path / "my runs; $HOME" / "cube.zarr"
     driver = start("run", *EXPERIMENT, "--cluster", "profile.toml", "--out", out)
     try:
-        wait_until(lambda: blocks_written(out) >= 5 or driver.poll() is not None)
+        wait_until(lambda: tiles_written(out) >= 5 or driver.poll() is not None)
         (job,) = slurm()
         script = subprocess.check_output(["scontrol", "write", "batch_script", job, "-"], text=True)
         assert "tls://127.0.0.1" in script
@@ -33,7 +33,7 @@ def test_a_cancelled_job_is_replaced(slurm, local, tmp_path, monkeypatch):
         sockets = psutil.Process(driver.pid).net_connections()
         assert {x.laddr.ip for x in sockets if x.status == "LISTEN"} == {"127.0.0.1"}
         subprocess.run(["scancel", "--signal=KILL", "--full", job], check=True)
-        assert blocks_written(out) < 50
+        assert tiles_written(out) < 50
         message = driver.communicate(timeout=240)[1]
     finally:
         driver.kill()

@@ -1,21 +1,23 @@
-"""A user's function: what identifies it, and how it travels to the workers."""
+"""What identifies a user's function, and how it is pickled for the workers."""
 
 import bisect
 import dis
 import functools
 import hashlib
 import io
+import json
+import os
 import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
-from dask.tokenize import tokenize
 
 from mcbreaks.errors import InputError
 
@@ -25,6 +27,7 @@ _LIBRARY_FOLDERS = (
     site.getusersitepackages(),
 )
 _OURS = ("mcbreaks", "responsesurfaces")
+_OUR_FOLDERS = tuple(f"{Path(__file__).parents[3] / name}{os.sep}" for name in _OURS)
 # The first release named our functions and classes in a digest by these modules, so they stay.
 _FIRST_HOMES = {
     "Spec": "engine.spec",
@@ -57,7 +60,7 @@ def package(function: Callable[..., Any]) -> tuple[bytes, str]:
     """
     walk = _Walk()
     try:
-        digest = hashlib.sha256("\0".join(walk.parts(function)).encode()).hexdigest()[:32]
+        digest = walk.digest(function)
         return _pickled(function, walk.modules), digest
     except (
         TypeError,
@@ -116,29 +119,67 @@ def _lasting_name(value: Any) -> str:
     return f"mcbreaks.{_FIRST_HOMES[name]}.{name}" if name in _FIRST_HOMES else f"mcbreaks.{name}"
 
 
-def holds_our_objects(function: Callable[..., Any]) -> bool:
-    """Tell whether a function refers to a result of ours, whose pickle changes with our code."""
-    walk = _Walk()
-    list(walk.parts(function))
-    return any(type(x).__module__.partition(".")[0] in _OURS for _, x in walk._seen.values())
+def digest_of(function: Callable[..., Any]) -> str:
+    """Return the digest of `package` alone."""
+    return _Walk().digest(function)
 
 
-def _is_library(name: str | None) -> bool:
+def first_digest(function: Callable[..., Any]) -> tuple[str, bool]:
+    """Return the digest as stores of format 1 have it, and whether it can be trusted to be that.
+
+    It took in the pickles of our own objects, which change with our code.
+    """
+    walk = _Walk(first_release=True)
+    return walk.digest(function), not walk.holds_our_objects()
+
+
+def is_library_file(file: str) -> bool:
+    """Tell a file of ours, or of something installed, from the user's own."""
+    if file.startswith((*_LIBRARY_FOLDERS, *_OUR_FOLDERS, "<frozen")):
+        return True
+    return _is_installed(file)
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    """Recognise a library outside Python's own folders, as a cluster's modules provide them."""
+    path = Path(file)
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    for root in path.parents if path.is_absolute() else ():
+        if str(root) in sys.path:
+            listed = f"{path.relative_to(root).as_posix()},"
+            records = root.glob("*.dist-info/RECORD")
+            if any(f"\n{listed}" in "\n" + x.read_text(errors="replace") for x in records):
+                return True
+    return False
+
+
+def _is_library(name: str | None, first_release: bool = False) -> bool:
     module = sys.modules.get(name or "")
     if module is None or name == "__main__":
         return False
     file = getattr(module, "__file__", None)
-    return (
-        not file or file.startswith(_LIBRARY_FOLDERS) or module.__name__.partition(".")[0] in _OURS
-    )
+    if not file or file.startswith(_LIBRARY_FOLDERS) or module.__name__.partition(".")[0] in _OURS:
+        return True
+    return not first_release and _is_installed(file)
 
 
 class _Walk:
     """Describes an object by text that is the same in every process."""
 
-    def __init__(self) -> None:
+    def __init__(self, first_release: bool = False) -> None:
+        self._first_release = first_release
         self.modules: set[ModuleType] = set()
         self._seen: dict[int, tuple[int, Any]] = {}  # by id; holding the object keeps that unique
+
+    def digest(self, function: Callable[..., Any]) -> str:
+        """Hash the description."""
+        return hashlib.sha256("\0".join(self.parts(function)).encode()).hexdigest()[:32]
+
+    def holds_our_objects(self) -> bool:
+        """Tell whether the walk has met an object of ours, such as a result."""
+        return any(type(x).__module__.partition(".")[0] in _OURS for _, x in self._seen.values())
 
     def parts(self, value: Any, names: frozenset[str] = frozenset()) -> Iterator[str]:
         """Yield the description; ``names`` are the attributes that the referring code reads."""
@@ -208,12 +249,27 @@ class _Walk:
         elif self._is_users(type(value).__module__) and hasattr(value, "__dict__"):
             yield from self.parts((type(value), vars(value)))
         elif type(value).__module__.partition(".")[0] in ("numpy", "pandas", "xarray"):
+            from dask.tokenize import tokenize  # slow to import
+
             yield tokenize(value)
+        elif type(value).__module__.partition(".")[0] in _OURS and not self._first_release:
+            yield from self._ours(value)
         else:
             yield _Describer.dumps(value).hex()
 
+    def _ours(self, value: Any) -> Iterator[str]:
+        """Describe an object of ours by what it shows, as its pickle changes with our code."""
+        yield type(value).__name__
+        if hasattr(value, "to_dict"):
+            yield json.dumps(value.to_dict(), sort_keys=True, default=str)
+        elif hasattr(value, "model_dump"):
+            yield from self.parts(value.model_dump(exclude_defaults=True))
+        else:
+            shown = value._asdict() if hasattr(value, "_asdict") else vars(value)
+            yield from self.parts({k: x for k, x in shown.items() if not k.startswith("_")})
+
     def _is_users(self, name: str | None) -> bool:
-        if _is_library(name):
+        if _is_library(name, self._first_release):
             return False
         if name != "__main__" and name in sys.modules:
             self.modules.add(sys.modules[name])

@@ -1,0 +1,107 @@
+"""Commands that look after stores. None of them imports or runs a user's code."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcbreaks.cli.common import EXIT_DAMAGED, StorePath, say
+from mcbreaks.support.paths import local_path
+
+
+def status(
+    path: StorePath,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Check every file; exit 1 on damage.")
+    ] = False,
+) -> None:
+    """Show a store's progress, failures and time left."""
+    from mcbreaks.engine.progress import duration_in_words
+    from mcbreaks.report.mishaps import commonest
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.locks import is_running
+    from mcbreaks.store.opening import open_store
+
+    store = open_store(path)
+    found = audit(store, verify=verify, within=store.share)
+    state = "incomplete" if found.cells_missing else "complete"
+    finished = f"{found.finished:,} of {len(store.share):,} replications"
+    if len(store.share) < store.reps:
+        finished += f" of this shard, out of {store.reps:,}"
+    if found.cells_missing:
+        cells = len(store.share) * store.layout.points
+        finished += f"; {1 - found.cells_missing / cells:.1%} of the work"
+    failed = f"{found.failures:,} replications of single design points"
+    lines = [
+        ("experiment", f"{store.spec['name']}, seed {store.spec['seed']}"),
+        ("axes", ", ".join(f"{name} ({len(x)})" for name, x in store.layout.axes.items())),
+        ("state", "running" if is_running(store.path) else state),
+        ("finished", finished),
+        ("missing", found.describe_gaps()),
+        ("failed", f"{failed}: {commonest(found.errors, 'errors')}" if found.errors else failed),
+        ("warned", commonest(found.warnings, "warnings")),
+        *(("made with", ", ".join(map(" ".join, maker.items()))) for maker in found.makers),
+        ("CPU time", duration_in_words(found.cpu_seconds)),
+    ]
+    if found.cells_missing and found.rate:
+        lines.append(("time left", duration_in_words(found.cells_missing / found.rate)))
+    if found.damaged:
+        lines.append(("checksums", f"{_listed(found.damaged)} damaged; run again to mend that"))
+    elif verify:
+        lines.append(("checksums", "all match"))
+    print("\n".join(f"{name:12}{text}" for name, text in lines if text))
+    if found.damaged and verify:
+        raise typer.Exit(EXIT_DAMAGED)
+
+
+def merge(
+    stores: Annotated[list[Path], typer.Argument(metavar="STORE...")],
+    out: Annotated[Path, typer.Option(metavar="STORE", help="New, or one to add to.")],
+) -> None:
+    """Pool the replications of stores of one spec and seed."""
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.lifecycle import merge_stores
+    from mcbreaks.support.provenance import differences
+
+    store = merge_stores(stores, local_path(out))
+    found = audit(store)
+    say(f"Merged {found.finished:,} of {store.reps:,} replications.")
+    if found.gaps:
+        say(f"Missing: {found.describe_gaps()}. Merge their shards, or `run` with this --out.")
+    if differing := differences(found.makers):
+        say(f"warning: they come from {differing}; either alone may not give the same bits.")
+    print(out)
+
+
+def pack(
+    path: StorePath,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: STORE.zip]")] = None,
+) -> None:
+    """Pack a finished store into one zip file, which every command reads."""
+    from mcbreaks.store.audit import audit
+    from mcbreaks.store.lifecycle import pack_store
+    from mcbreaks.store.opening import open_store
+
+    store = open_store(path)
+    found = audit(store, verify=True, within=store.share)
+    if found.gaps:
+        say(f"Partial: replications {found.describe_gaps()} are missing.")
+    if found.damaged:
+        say(f"warning: {_listed(found.damaged)} damaged, and packed so; `run` mends that.")
+    named = path if path.name not in ("", "..") else store.path
+    out = out or named.with_name(f"{named.name}.zip")
+    pack_store(store, local_path(out))
+    print(out)
+
+
+def _listed(damaged: list[str]) -> str:
+    if len(damaged) == 1:
+        return f"{damaged[0]} is"
+    more = f" and {len(damaged) - 3:,} more" if len(damaged) > 3 else ""
+    return f"{', '.join(damaged[:3])}{more} are"
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    for command in (status, merge, pack):
+        app.command()(command)

@@ -1,0 +1,1 @@
+"""Users' functions: how they are identified, sent, called and tried out."""

@@ -1,0 +1,206 @@
+"""Calling a user's function once for each replication, or once for a batch of them."""
+
+import random
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from mcbreaks.engine.job import COLUMN, WHOLE_BATCH, Trace
+from mcbreaks.errors import InputError
+from mcbreaks.experiment.user.blame import describe, explain
+from mcbreaks.experiment.user.function import Unpacked
+from mcbreaks.experiment.user.generators import Reseeded, RowWise, Streams
+from mcbreaks.experiment.user.outcomes import Outcomes, recorded_warnings
+
+Mode = Literal["run", "trial", "replay"]
+ADVICE = "advice: "  # marks what a trial has noticed, among the warnings
+_QUICK = 0.5  # seconds: a trial calls a function again only if that costs little
+_CHANGES_GLOBALS = (
+    "the function changed a global value, so its results may depend on the number of workers; "
+    "change a copy"
+)
+
+
+@dataclass(frozen=True)
+class Calls:
+    """The calls to make: one for each of ``columns``, which say whose replication each is."""
+
+    columns: np.ndarray
+    bare_name: str
+    constants: Mapping[str, Any]
+    series: Mapping[str, np.ndarray] = field(default_factory=dict)  # by [call, …]
+    streams: Streams | None = None
+    rng_first: bool = False  # or else it goes by name
+    batched: bool = False
+
+    def part(self, calls: slice) -> "Calls":
+        """Return some of the calls."""
+        series = {name: values[calls] for name, values in self.series.items()}
+        streams = self.streams and Streams(*(values[calls] for values in self.streams))
+        return replace(self, columns=self.columns[calls], series=series, streams=streams)
+
+
+class Caller:
+    """Makes calls in one thread. A replay lets errors through, and a trial explains them."""
+
+    def __init__(self, trace: Trace, mode: Mode = "run") -> None:
+        self.trace, self.mode = trace, mode
+
+    @cached_property
+    def generator(self) -> Reseeded:
+        """The generator that the calls get."""
+        return Reseeded()
+
+    def in_mode(self, mode: Mode) -> "Caller":
+        """Return a caller with the same trace and generator."""
+        other = Caller(self.trace, mode)
+        other.generator = self.generator
+        return other
+
+    def __call__(self, unpacked: Unpacked, calls: Calls) -> Outcomes:
+        if self.mode != "trial":
+            return self._call(unpacked, calls)
+        before, started = _global_states(), time.perf_counter()
+        outcomes = self._call(unpacked, calls)
+        if outcomes.unreadable:
+            raise InputError(outcomes.unreadable[0])
+        quick = time.perf_counter() - started < _QUICK
+        if not outcomes.errors and (
+            advice := self._advice(unpacked, calls, outcomes, before, quick)
+        ):
+            outcomes.warn(0, [ADVICE + advice])
+        return outcomes
+
+    def message(self, error: BaseException) -> str:
+        """Return what is recorded of an error."""
+        if self.mode == "replay":
+            raise error
+        return explain(error) if self.mode == "trial" else describe(error)
+
+    def note_changes(self, unpacked: Unpacked, outcomes: Outcomes) -> None:
+        """Warn if the calls so far have changed what later ones will see."""
+        if self.mode != "replay" and unpacked.has_changed():
+            outcomes.warn(outcomes.count - 1, [_CHANGES_GLOBALS])
+
+    def _call(self, unpacked: Unpacked, calls: Calls) -> Outcomes:
+        outcomes = Outcomes(len(calls.columns), calls.bare_name)
+        if self.mode == "replay":
+            self._dispatch(unpacked, calls, outcomes, [])
+        else:
+            with recorded_warnings() as warned:
+                self._dispatch(unpacked, calls, outcomes, warned)
+        self.trace.words[COLUMN] = WHOLE_BATCH
+        return outcomes
+
+    def _dispatch(
+        self, unpacked: Unpacked, calls: Calls, outcomes: Outcomes, warned: list[str]
+    ) -> None:
+        left: Any = range(outcomes.count)
+        if calls.batched:
+            self._in_batches(unpacked.function, calls, 0, outcomes, warned)
+            return
+        if hasattr(unpacked.function, "py_func") and self.mode != "replay":
+            from mcbreaks.experiment.user.compiled import call_compiled
+
+            left = call_compiled(self, unpacked, calls, outcomes)
+            warned.clear()  # of compiling, and of no replication
+        self.one_by_one(unpacked.function, calls, left, outcomes, warned)
+
+    def one_by_one(
+        self, function: Any, calls: Calls, which: Any, outcomes: Outcomes, warned: list[str]
+    ) -> None:
+        """Make some of the calls from Python."""
+        words, columns = self.trace.words.data, calls.columns.tolist()
+        streams, restart, add = calls.streams, self.generator.restart, outcomes.add
+        first, keywords = self._arguments(calls, self.generator.rng)
+        series = list(calls.series.items())
+        mutable = [(k, x) for k, x in calls.constants.items() if isinstance(x, list | dict)]
+        for call in which:
+            words[COLUMN] = columns[call]
+            if streams:
+                restart(streams, call)
+            for name, values in series:
+                keywords[name] = values[call]
+            for name, value in mutable:
+                keywords[name] = value.copy()
+            try:
+                add(call, function(*first, **keywords))
+            except (Exception, SystemExit) as error:
+                outcomes.errors[call] = self.message(error)
+            if warned:
+                outcomes.warn(call, warned)
+                warned.clear()
+
+    def _in_batches(
+        self, function: Any, calls: Calls, start: int, outcomes: Outcomes, warned: list[str]
+    ) -> None:
+        """Call once for all. If that raises or warns, halve the batch to find out for whom."""
+        count, failure = len(calls.columns), None
+        alone = calls.columns[0] == calls.columns[-1]
+        self.trace.words[COLUMN] = calls.columns[0] if alone else WHOLE_BATCH
+        first, keywords = self._arguments(
+            calls, calls.streams and RowWise(self.generator, calls.streams)
+        )
+        if calls.rng_first:
+            keywords["reps"] = count
+        try:
+            named = outcomes.named(function(*first, **keywords, **calls.series))
+        except (Exception, SystemExit) as error:
+            failure = self.message(error)
+        if count > 1 and (failure or warned):
+            warned.clear()
+            for half in (slice(0, count // 2), slice(count // 2, count)):
+                self._in_batches(function, calls.part(half), start + half.start, outcomes, warned)
+            return
+        if warned:
+            outcomes.warn(start, warned)
+            warned.clear()
+        if failure:
+            outcomes.errors[start] = failure
+            return
+        for name, value in named.items():
+            values = np.array(value)
+            if values.dtype.kind not in "biuf" or values.shape[:1] != (count,):
+                raise InputError(
+                    f"for {count} replications, the batched function returned {name} with the "
+                    f"shape {values.shape}; return numbers with one row for each replication"
+                )
+            outcomes.add_many(name, start + np.arange(count), values)
+
+    @staticmethod
+    def _arguments(calls: Calls, rng: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        if calls.streams is None:
+            return (), dict(calls.constants)
+        if calls.rng_first:
+            return (rng,), dict(calls.constants)
+        return (), {**calls.constants, "rng": rng}
+
+    def _advice(
+        self, unpacked: Unpacked, calls: Calls, outcomes: Outcomes, before: Any, quick: bool
+    ) -> str:
+        """Look for random numbers that come from elsewhere than ``rng``."""
+        streams, after = calls.streams, _global_states()
+        remedy = "take all of them from its `rng`, and none from a global generator"
+        should_draw = calls.rng_first and not calls.batched
+        if should_draw and streams and self.generator.is_unused(streams, len(calls.columns) - 1):
+            return f"the function drew no random numbers from its first argument; {remedy}"
+        if not quick:
+            return ""
+        first, again = outcomes.padded(), self._call(unpacked, calls).padded()
+        if not all(np.array_equal(x, again.get(k, ()), equal_nan=True) for k, x in first.items()):
+            return f"the function gave two results for the same random numbers; {remedy}"
+        if after != before and streams:
+            others = self.generator.streams(~streams.entropy.view(np.uint64))
+            self._call(unpacked, replace(calls, streams=others))
+            if _global_states() == after:
+                return f"the function seeds the same random numbers in each replication; {remedy}"
+        return ""
+
+
+def _global_states() -> tuple[Any, ...]:
+    state: Any = np.random.mtrand._rand.get_state()
+    return state[1].tobytes(), state[2], random.getstate()
