@@ -1,0 +1,129 @@
+"""Any method, on a batch of the user's own series."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcbreaks.engine.job import Trace
+from mcbreaks.engine.streams import stream_seeds
+from mcbreaks.errors import InputError
+from mcbreaks.experiment.user.calls import Caller
+from mcbreaks.experiment.user.finding import find_functions
+from mcbreaks.experiment.user.statistic import UserStatistic
+from mcbreaks.methods.catalogue import KINDS
+from mcbreaks.sample import Sample
+from mcbreaks.spec.keys import Spec
+from mcbreaks.store.block import Block
+from mcbreaks.support.options import parse_kind
+
+MAX_NOBS = 200_000
+LARGEST = 1e30  # as for one series
+_NUMBERS_AT_ONCE = 2**18
+
+
+def evaluate(method: Mapping[str, Any], /, seed: int = 1, **series: Any) -> dict[str, np.ndarray]:
+    """Apply a method to many series at once, at the speed that it has in an experiment.
+
+    Parameters
+    ----------
+    method
+        A spec's method table: a ``kind`` of ours with its keys, or your own ``function``.
+    seed
+        Of a bootstrap. A row's draws depend on the seed and on its position alone.
+    **series
+        Arrays by [series, time], such as ``y=Y``, under the names that the method uses. One with
+        a single dimension serves every row. Lags cost the first rows, as in `bai_perron`.
+
+    Returns
+    -------
+    dict
+        Each of the method's results, by [series, …]; NaN where it is undefined.
+
+    Examples
+    --------
+    >>> Y = np.random.default_rng(1).normal(size=(1000, 100))
+    >>> evaluate({"kind": "bai-perron", "test": "udmax"}, y=Y)["pvalue"].shape
+    (1000,)
+    """
+    if not isinstance(method, Mapping):
+        raise InputError('evaluate takes a table first, such as {"kind": "bai-perron", ...}')
+    spec, sample = Spec(method=method, seed=seed), _sample(series)
+    table, step = spec.plain()["method"], max(_NUMBERS_AT_ONCE // sample.nobs, 16)
+    parts = [range(n, min(n + step, sample.count)) for n in range(0, sample.count, step)]
+    if "function" in table:
+        (function,) = find_functions(spec, None, here=True).values()
+        return _users(UserStatistic.parse(table, function, "method"), sample, parts, spec.seed)
+    cell = parse_kind(KINDS, table, "method")
+    if not cell.needs_dgp:
+        raise InputError(f"{table['kind']} is a null law, and takes no data; run it as a spec")
+    if not cell.applies(sample):
+        raise InputError(
+            f"the breaks do not fit into T = {sample.nobs}; lower their number or trim"
+        )
+    plan, found = cell.plan([cell], sample.take(slice(1))), []
+    for rows in parts:
+        seeds = partial(stream_seeds, spec.seed, point=None, replications=rows)
+        found.append(plan(sample.take(slice(rows.start, rows.stop)), seeds))
+    return {
+        name: np.concatenate([np.moveaxis(part[name][0], -1, 0) for part in found], dtype=float)
+        for name in found[0]
+    }
+
+
+def _users(
+    statistic: UserStatistic, sample: Sample, parts: list[range], seed: int
+) -> dict[str, np.ndarray]:
+    block, caller = Block.empty({}, 1, sample.count), Caller(Trace())
+    for rows in parts:
+        seeds = partial(stream_seeds, seed, point=None, replications=rows)
+        some, columns = sample.take(slice(rows.start, rows.stop)), np.array(rows)
+        statistic.evaluate(caller, columns, some, seeds).put(block, 0, columns)
+    if len(block.errors) == sample.count:
+        raise InputError(f"{statistic.function} failed on every series: {block.errors[0, 0]}")
+    for what, messages in (("failed, and gave NaN", block.errors), ("warned", block.warnings)):
+        for message, count in Counter(messages.values()).most_common(3):
+            warnings.warn(f"{count:,} series {what}: {message}", stacklevel=3)
+    return {name: np.moveaxis(values[0], -1, 0) for name, values in block.values.items()}
+
+
+def _sample(series: dict[str, Any]) -> Sample:
+    """Check the arrays before a kernel sees them."""
+    if not series:
+        raise InputError("give the series by name, as in evaluate(method, y=Y)")
+    arrays = {name: _rows(name, values) for name, values in series.items()}
+    try:
+        count, nobs = np.broadcast_shapes(*(values.shape for values in arrays.values()))
+    except ValueError:
+        nobs = -1
+    if any(values.shape[1] != nobs for values in arrays.values()):
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        raise InputError(f"the shapes differ: {shapes}; give each by [series, time], or by [time]")
+    return Sample({k: np.broadcast_to(x, (count, nobs)) for k, x in arrays.items()}, nobs, lead=0)
+
+
+def _rows(name: str, given: Any) -> np.ndarray:
+    values = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else given
+    try:
+        values = np.asarray(values)
+        if values.dtype.kind not in "biufO":
+            raise TypeError
+        values = values.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers, in rows of one length") from None
+    if values.ndim not in (1, 2) or not values.size or values.shape[-1] > MAX_NOBS:
+        raise InputError(
+            f"{name} has the shape {values.shape}; give it by [series, time], with 1 to "
+            f"{MAX_NOBS:,} dates"
+        )
+    values = np.atleast_2d(values)
+    if not max(values.max(), -values.min()) <= LARGEST:
+        row, date = np.argwhere(~(abs(values) <= LARGEST))[0]
+        raise InputError(
+            f"{name}[{row}, {date}] is {values[row, date]}; give finite values within 1e30, or "
+            "leave that series out"
+        )
+    return values
