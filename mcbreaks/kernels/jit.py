@@ -1,94 +1,188 @@
-"""numba's options and its disk cache, set in one place."""
+"""The decorators of kernels, and the choice between running one compiled and as it is written.
 
-import hashlib
-import re
+Compiling takes seconds, and one short series takes a tenth of a second in plain Python. So a
+kernel runs uncompiled for as long as that is the quicker way to an answer, with the same bits,
+and numba is not imported before it is needed. ``MCBREAKS_COMPILE=always`` or ``never`` settles it.
+"""
+
+import os
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from contextvars import ContextVar
+from functools import cached_property, update_wrapper
+from typing import Any, Literal, TypeVar, cast
 
-import llvmlite.binding as llvm
-import numba
-from numba.core import event
-
-from mcbreaks.support.cache import cache_dir
+from mcbreaks.errors import InputError
+from mcbreaks.kernels import uncompiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Mode = Literal["auto", "once", "always", "never"]
 
-# No fastmath: it would let results depend on the CPU, and it breaks tests for NaN.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_LOADING = 0.6  # seconds that numba takes to start and to load cached kernels
+_EACH = 1.5  # seconds that one kernel may run uncompiled, where it would have to be compiled
+_ALL = 6.0  # and all of them together
+_CALLS = 500  # after which a kernel is taken to be in a loop
+_mode: ContextVar[Mode] = ContextVar("mode", default="auto")
+
+
+class Routine:
+    """A function of the kernels, which numba compiles when a compiled caller first needs it."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function)
+        self.function, self.options = function, options
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.plain(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.function.__name__
+
+    @cached_property
+    def plain(self) -> Callable[..., Any]:
+        """The function as Python runs it."""
+        return uncompiled.prepare(self.function)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """The function as numba runs it."""
+        from mcbreaks.kernels.compiler import compile_routine
+
+        return compile_routine(self.function, **self.options)
+
+    @property
+    def _numba_type_(self) -> Any:  # numba asks this of a global that it does not know
+        from mcbreaks.kernels.compiler import type_of
+
+        return type_of(self.dispatcher)
+
+
+class Operation(Routine):
+    """A vector operation: numpy in Python, and its namesake of `intrinsics` in numba."""
+
+    @cached_property
+    def plain(self) -> Callable[..., Any]:
+        return self.function
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        from mcbreaks.kernels import intrinsics
+
+        return getattr(intrinsics, self.function.__name__)
+
+
+class Kernel(Routine):
+    """An entry point, which Python may call."""
+
+    spent_by_all = 0.0
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._compiled, self._spent, self._calls = False, 0.0, 0
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self._compiled and _mode.get() != "never":
+            return self.dispatcher(*arguments, **named)
+        if current_mode() == "never":
+            return uncompiled.run(self.plain, arguments, named)
+        self._calls += 1
+        while uncompiled.is_small((*arguments, *named.values())) and (limit := self._patience()):
+            started = time.perf_counter()
+            try:
+                return uncompiled.attempt(self.plain, arguments, named, started + limit)
+            except uncompiled.TooSlow:
+                pass
+            except (ArithmeticError, LookupError, TypeError, ValueError):
+                break  # Python is the stricter, as in dividing by zero
+            finally:
+                seconds = time.perf_counter() - started
+                self._spent += seconds
+                Kernel.spent_by_all += seconds
+        self._compiled = True
+        return self.dispatcher(*arguments, **named)
+
+    def _patience(self) -> float:
+        """Return how long this call may run uncompiled, in seconds."""
+        mode, in_worker = current_mode(), threading.current_thread() != threading.main_thread()
+        if mode == "always" or in_worker or self._calls > _CALLS:
+            return 0
+        if mode == "once" and Kernel.spent_by_all < _LOADING:
+            return _LOADING - Kernel.spent_by_all
+        if self._is_cached:
+            return 0
+        return max(min(_EACH - self._spent, _ALL - Kernel.spent_by_all), 0)
+
+    @cached_property
+    def _is_cached(self) -> bool:
+        from mcbreaks.kernels.compiler import is_cached
+
+        return is_cached(self.function)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        from mcbreaks.kernels.compiler import compile_kernel
+
+        return compile_kernel(self.function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile an entry point, which Python may call, and cache it on disk."""
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(
-        _cache_folder(function.__module__.removeprefix("mcbreaks.kernels."))
-    )
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    """Mark an entry point, which Python may call, and which is cached on disk once compiled."""
+    return cast(Function, Kernel(function))
 
 
 def routine(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL)(function))
+    """Mark a function that only other kernels call."""
+    return cast(Function, Routine(function))
 
 
 def leaf(function: Function) -> Function:
-    """Compile a routine that only indexes and slices arrays, and so counts no references."""
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS, **_INTERNAL)(function))
+    """Mark a routine that only indexes and slices arrays, and so counts no references."""
+    return cast(Function, Routine(function, _nrt=False))
 
 
 def inline(function: Function) -> Function:
-    """Compile a small leaf into its callers, so that vectors stay in registers."""
-    options = _OPTIONS | _INTERNAL
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+    """Mark a small leaf that is compiled into its callers, so that vectors stay in registers."""
+    return cast(Function, Routine(function, _nrt=False, forceinline=True))
+
+
+def operation(function: Function) -> Function:
+    """Mark the numpy form of a vector operation."""
+    return cast(Function, Operation(function))
 
 
 @contextmanager
-def announce_compiling(announce: Callable[[], None]) -> Iterator[None]:
-    """Call ``announce`` once, if a kernel turns out not to be in the cache."""
-    once = cache(announce)
+def compiling(mode: Mode) -> Iterator[None]:
+    """Say when this thread's kernels are compiled.
 
-    class Listener(event.Listener):
-        def on_start(self, compilation: Any) -> None:
-            if compilation.data["dispatcher"].py_func.__module__.startswith("mcbreaks"):
-                once()
-
-        def on_end(self, compilation: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    ``"always"`` is for experiments and timings. ``"once"`` is for a process that gives one answer
+    and ends, where even loading a cached kernel may take longer than the job.
+    """
+    token = _mode.set(mode)
+    try:
         yield
+    finally:
+        _mode.reset(token)
+
+
+def current_mode() -> Mode:
+    """Return the mode of `compiling`, or the one that the environment asks for."""
+    asked = os.environ.get("MCBREAKS_COMPILE") or "auto"
+    if asked not in ("auto", "always", "never"):
+        raise InputError(f"MCBREAKS_COMPILE is {asked!r}; set it to auto, always or never")
+    if "never" in (asked, _mode.get()) or os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        return "never"
+    return "always" if asked == "always" else _mode.get()
+
+
+def announce_compiling(announce: Callable[[], None]) -> Any:
+    """Stand for ``compiling("once")``; the compiler names each kernel itself."""
+    return compiling("once")
 
 
 def cpu_features() -> str:
     """Return the instruction sets that kernels are compiled for, as in ``+avx2,-avx512f``."""
-    return str(numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten())
+    import llvmlite.binding as llvm
 
-
-@cache
-def _cache_folder(module: str) -> Path:
-    """Name a folder after all that the module's machine code depends on.
-
-    numba itself overlooks edits to callees in other files, and lets different CPUs race for
-    one file name on a shared disk.
-    """
-    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
-    parts = [numba.__version__, cpu, cpu_features(), *sorted(_sources(module))]
-    digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
-    return cache_dir() / "kernels" / f"{module}-{digest}"
-
-
-@cache
-def _sources(module: str) -> frozenset[str]:
-    """Return the text of a kernel module and of every one that it imports."""
-    file = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
-    text = file.read_text(encoding="utf-8")
-    # Kernels import names from modules, and never a module from its folder.
-    imported = re.findall(r"^from mcbreaks\.kernels\.([\w.]+) import", text, re.MULTILINE)
-    return frozenset({text}).union(*map(_sources, imported))
+    return os.environ.get("NUMBA_CPU_FEATURES") or str(llvm.get_host_cpu_features().flatten())

@@ -63,9 +63,10 @@ def orthonormalise(columns: np.ndarray, count: int, upper: np.ndarray) -> None:
             scale = 1 / norm if norm > 0 else 0.0
             for t in range(len(column)):
                 column[t] *= scale
-        for k in range(j + 1, width if j < count else 0):
-            upper[j, k] = dot(column, columns[k])
-            add_scaled(columns[k], -upper[j, k], column)
+        if j < count:
+            for k in range(j + 1, width):
+                upper[j, k] = dot(column, columns[k])
+                add_scaled(columns[k], -upper[j, k], column)
 
 
 @leaf

@@ -1,33 +1,29 @@
-"""Vectors of 64 bytes as a numba type: the only LLVM intrinsics in the package.
+"""Vectors of 64 bytes: 16 lanes of float32, or 8 of float64.
 
-A vector holds 16 float32 or 8 float64 lanes. The operations are target-independent, so LLVM
-lowers one to a single AVX-512 instruction, two AVX2 or four NEON ones. ``+ - * /`` work on two
-vectors, or on a vector and a scalar. Comparisons give a mask for `where` and `bits`.
-
-A *tile* is `TILE` strips side by side, which hides the latency of dependent operations. A *strip*
-is a whole vector with AVX-512, and half of one elsewhere, so that a few tiles fit in the registers.
-Beside a tile, a strip is repeated as a scalar is beside a vector.
+``+ - * /`` work on two vectors, or on a vector and a scalar. Comparisons give a mask for `where`
+and `bits`. What is written here runs in uncompiled kernels, where a vector is a small array.
+Compiled kernels get the operation of the same name from `intrinsics`, with the same bits.
 """
 
+import ctypes
 import math
-import operator
-from collections.abc import Callable
+import sys
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
-from numba.np.arrayobj import populate_array
 
-from mcbreaks.kernels.jit import cpu_features
+from mcbreaks.kernels.jit import operation
 
 BYTES = 64
 LANES = 8  # of float64
-STRIP = LANES if "+avx512f" in cpu_features() else LANES // 2
-TILE = 4
 Vec = Any  # annotates a vector, a strip or a tile in a kernel
+Index = Any  # an integer, or a tuple of them
+
+_C_LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+_FUSED = {
+    size: ctypes.CFUNCTYPE(kind, kind, kind, kind)((name, _C_LIBRARY))
+    for size, kind, name in ((4, ctypes.c_float, "fmaf"), (8, ctypes.c_double, "fma"))
+}
 
 
 def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> np.ndarray:
@@ -41,280 +37,130 @@ def aligned(shape: tuple[int, ...], dtype: type, fill: float | None = None) -> n
     return array
 
 
-class _Vector(types.Type):
-    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
-        self.dtype = dtype
-        self.lanes = lanes or 8 * BYTES // dtype.bitwidth
-        super().__init__(f"{dtype}x{self.lanes}")
+def window(array: np.ndarray, index: Index, lanes: int) -> np.ndarray:
+    """Return a view of some items from ``array[index]`` on, which may run past a slice's end."""
+    steps = index if isinstance(index, tuple) else (index,)
+    start = sum(int(n) * stride for n, stride in zip(steps, array.strides, strict=False))
+    if start + lanes * array.itemsize > array.nbytes and isinstance(array.base, np.ndarray):
+        start, whole = start + array.ctypes.data - array.base.ctypes.data, array.base
+        return np.ndarray(lanes, array.dtype, whole, start)
+    return np.ndarray(lanes, array.dtype, array, start)
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
-        lane = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
-
-
-def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
-    lanes = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-    return builder.shuffle_vector(value, value, lanes)
-
-
-def _spread(context: Any, builder: Any, value: Any, source: Any, vector: _Vector) -> Any:
-    if isinstance(source, _Vector):
-        repeated = [n % source.lanes for n in range(vector.lanes)]
-        return value if source.lanes == vector.lanes else _shuffle(builder, value, repeated)
-    scalar = context.cast(builder, value, source, vector.dtype)
-    blank = ir.Constant(context.get_value_type(vector), None)
-    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, [0] * vector.lanes)
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
-    array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, args[0])
-    if isinstance(index_type, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
-    else:
-        pairs = [(args[1], index_type)]
-    index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, context.get_value_type(kind).as_pointer())
-
-
-def _reader(array: Any, index: Any, kind: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, kind), align=4)
-
-    return (kind(array, index), emit) if array.layout == "C" else None
-
-
-def _writer(array: Any, index: Any, value: Any, kind: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if isinstance(kind, _Vector):
-            item = _spread(context, builder, args[2], value, kind)
-        else:
-            item = context.cast(builder, args[2], value, kind)
-        builder.store(item, _address(context, builder, signature, args, kind), align=4)
-
-    return (types.void(array, index, value), emit) if array.layout == "C" else None
-
-
-def _item(array: Any, index: Any) -> Any:
-    further = array.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
-    return (array.dtype, _Vector(array.dtype), _Vector(array.dtype, TILE * STRIP))[further]
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+@operation
+def load(array: np.ndarray, index: Index) -> Vec:
     """Read the vector that starts at ``array[index]``; indices left out are zero."""
-    return _reader(array, index, _Vector(array.dtype))
+    return window(array, index, BYTES // array.itemsize).copy()
 
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+@operation
+def store(array: np.ndarray, index: Index, value: Vec) -> None:
     """Write a vector, or a scalar in every lane, from ``array[index]`` on."""
-    return _writer(array, index, value, _Vector(array.dtype))
+    window(array, index, BYTES // array.itemsize)[:] = value
 
 
-@intrinsic
-def load_strip(typing: Any, array: Any, index: Any) -> Any:
-    """Do as `load` does, for a strip."""
-    return _reader(array, index, _Vector(array.dtype, STRIP))
-
-
-@intrinsic
-def store_strip(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Do as `store` does, for a strip."""
-    return _writer(array, index, value, _Vector(array.dtype, STRIP))
-
-
-@intrinsic
-def get(typing: Any, array: Any, index: Any) -> Any:
+@operation
+def get(array: np.ndarray, index: Index) -> Vec:
     """Read a float; a vector if the array has one more axis; a tile if it has two more."""
-    return _reader(array, index, _item(array, index))
+    item = array[index]
+    return item.copy() if type(item) is np.ndarray else item
 
 
-@intrinsic
-def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+@operation
+def put(array: np.ndarray, index: Index, value: Vec) -> None:
     """Write what `get` reads."""
-    return _writer(array, index, value, _item(array, index))
+    array[index] = value
 
 
-@intrinsic
-def view(typing: Any, array: Any, shape: Any) -> Any:
+@operation
+def view(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Give the start of an array a shape, unchecked. Unlike `reshape`, it keeps constants so."""
-    kind = types.Array(array.dtype, len(shape), "C")
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source = context.make_array(array)(context, builder, args[0])
-        pairs = zip(cgutils.unpack_tuple(builder, args[1]), shape, strict=True)
-        sizes = [context.cast(builder, *pair, types.intp) for pair in pairs]
-        strides = [context.get_constant(types.intp, array.dtype.bitwidth // 8)]
-        for size in sizes[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], size))
-        out = context.make_array(kind)(context, builder)
-        return populate_array(out, source.data, sizes, strides, strides[-1], None)._getvalue()
-
-    return (kind(array, shape), emit) if array.layout == "C" else None
+    return np.lib.stride_tricks.as_strided(array.reshape(-1), (math.prod(shape),)).reshape(shape)
 
 
-def _lanewise(build: Callable[..., Any], operands: tuple[Any, ...], result: Any = None) -> Any:
-    """Type and emit an operation whose scalar operands are spread over the lanes."""
-    vectors = [kind for kind in operands if isinstance(kind, _Vector)]
-    vector = max(vectors[::-1], key=lambda x: x.lanes) if vectors else _Vector(operands[0])
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, operands, strict=True)
-        return build(builder, *(_spread(context, builder, *pair, vector) for pair in pairs))
-
-    return (result or vector)(*operands), emit
-
-
-def _call(builder: Any, name: str, *args: Any) -> Any:
-    kind = args[0].type
-    signature = ir.FunctionType(kind, [kind] * len(args))
-    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
-
-
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
-
-
-def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
-    while (half := value.type.count // 2) > 0:
-        low, high = (_shuffle(builder, value, list(range(s, s + half))) for s in (0, half))
-        value = combine(builder, low, high)
-    return builder.extract_element(value, ir.IntType(32)(0))
-
-
-@intrinsic
-def splat(typing: Any, scalar: Any) -> Any:
+@operation
+def splat(scalar: Any) -> Vec:
     """Put a float in every lane."""
-    return _lanewise(lambda builder, a: a, (scalar,))
+    return np.array([scalar] * (BYTES // 4 if isinstance(scalar, np.float32) else LANES))
 
 
-@intrinsic
-def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+@operation
+def fma(a: Vec, b: Vec, c: Vec) -> Vec:
     """Return ``a * b + c``, fused where the CPU can."""
-    return _lanewise(lambda builder, *args: _call(builder, "fmuladd", *args), (a, b, c))
+    like = a * b + c
+    operands = np.empty((3, *like.shape), like.dtype)
+    operands[0], operands[1], operands[2] = a, b, c
+    like.flat = list(map(_FUSED[like.itemsize], *operands.reshape(3, -1).tolist()))
+    return like
 
 
-@intrinsic
-def maximum(typing: Any, a: Any, b: Any) -> Any:
+@operation
+def maximum(a: Vec, b: Vec) -> Vec:
     """Return the larger in each lane, and ``b`` where ``a`` is NaN."""
-    return _lanewise(_larger, (a, b))
+    return np.where(a > b, a, b)
 
 
-@intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Any:
+@operation
+def minimum(a: Vec, b: Vec) -> Vec:
     """Return the smaller in each lane, and ``b`` where ``a`` is NaN."""
-    return _lanewise(
-        lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), (a, b)
-    )
+    return np.where(a < b, a, b)
 
 
-@intrinsic
-def maximum_nonnegative(typing: Any, a: Any, b: Any) -> Any:
+@operation
+def maximum_nonnegative(a: Vec, b: Vec) -> Vec:
     """Return the larger of non-negative floats, compared as integers to spare the FMA units."""
-
-    def build(builder: Any, x: Any, y: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(a.dtype.bitwidth), a.lanes)
-        pair = builder.bitcast(x, integers), builder.bitcast(y, integers)
-        return builder.bitcast(builder.select(builder.icmp_signed(">", *pair), *pair), x.type)
-
-    return _lanewise(build, (a, b))
+    return np.maximum(a, b)
 
 
-@intrinsic
-def sqrt(typing: Any, a: Any) -> Any:
+@operation
+def sqrt(a: Vec) -> Vec:
     """Return the square root of each lane."""
-    return _lanewise(lambda builder, x: _call(builder, "sqrt", x), (a,))
+    return np.sqrt(a)
 
 
-@intrinsic
-def log(typing: Any, a: Any) -> Any:
+@operation
+def log(a: Vec) -> Vec:
     """Return the logarithm of positive float64 lanes, to 1e-13; zero gives about -709."""
-
-    def build(builder: Any, x: Any) -> Any:
-        def constant(value: float) -> Any:
-            return ir.Constant(x.type, [value] * LANES)
-
-        def word(value: int) -> Any:
-            return ir.Constant(ir.VectorType(ir.IntType(64), LANES), [value] * LANES)
-
-        # x = 2^e m with m between √½ and √2, and ln m = 2 atanh((m − 1) / (m + 1)).
-        raw = builder.bitcast(x, word(0).type)
-        exponent = builder.ashr(builder.sub(raw, word(0x3FE6A09E667F3BCD)), word(52))
-        m = builder.bitcast(builder.sub(raw, builder.shl(exponent, word(52))), x.type)
-        s = builder.fdiv(builder.fsub(m, constant(1)), builder.fadd(m, constant(1)))
-        series, square = constant(2 / 15), builder.fmul(s, s)
-        for power in range(13, 0, -2):
-            series = _call(builder, "fmuladd", series, square, constant(2 / power))
-        small = builder.trunc(exponent, ir.VectorType(ir.IntType(32), LANES))
-        whole = builder.fmul(builder.sitofp(small, x.type), constant(math.log(2)))
-        return _call(builder, "fmuladd", series, s, whole)
-
-    return _lanewise(build, (a,))
+    # a = 2^e m with m between √½ and √2, and ln m = 2 atanh((m − 1) / (m + 1)).
+    raw = a.view(np.int64)
+    exponent = (raw - 0x3FE6A09E667F3BCD) >> 52
+    m = (raw - (exponent << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    series, square = 2 / 15, s * s
+    for power in range(13, 0, -2):
+        series = fma(series, square, 2 / power)
+    return fma(series, s, exponent * math.log(2))
 
 
-@intrinsic
-def largest(typing: Any, a: Any) -> Any:
+@operation
+def largest(a: Vec) -> Any:
     """Return the largest lane, of which none may be NaN."""
-    return _lanewise(lambda builder, value: _fold(builder, value, _larger), (a,), a.dtype)
+    return a.max()
 
 
-@intrinsic
-def total(typing: Any, a: Any) -> Any:
+@operation
+def total(a: Vec) -> Any:
     """Return the sum of the lanes, added in an order that does not depend on the CPU."""
-    return _lanewise(lambda builder, value: _fold(builder, value, ir.IRBuilder.fadd), (a,), a.dtype)
+    while len(a) > 1:
+        a = a[: len(a) // 2] + a[len(a) // 2 :]
+    return a[0]
 
 
-@intrinsic
-def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+@operation
+def where(mask: Vec, a: Vec, b: Vec) -> Vec:
     """Take ``a`` in the lanes of the mask and ``b`` in the others; or choose between floats."""
-    if not isinstance(mask, _Vector):
-        return a(mask, a, a), lambda context, builder, _, args: builder.select(*args)
-    return _lanewise(lambda builder, *args: builder.select(*args), (mask, a, b))
+    if type(mask) is np.ndarray:
+        return np.where(mask, a, b)
+    return a if mask else b
 
 
-@intrinsic
-def bits(typing: Any, mask: Any) -> Any:
+@operation
+def bits(mask: Vec) -> int:
     """Return a mask as an integer, with lane 0 in its lowest bit."""
-
-    def build(builder: Any, value: Any) -> Any:
-        return builder.zext(builder.bitcast(value, ir.IntType(mask.lanes)), ir.IntType(64))
-
-    return _lanewise(build, (mask,), types.int64)
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
 
 
-@intrinsic
-def lowest_bit(typing: Any, word: Any) -> Any:
+@operation
+def lowest_bit(word: int) -> int:
     """Return the position of the lowest set bit of a non-zero integer."""
-    return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
-
-
-def _define(symbol: Any, build: Callable[..., Any], *, compares: bool = False) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        lanes = max(kind.lanes for kind in (a, b) if isinstance(kind, _Vector))
-        return _lanewise(build, (a, b), _Vector(types.boolean, lanes) if compares else None)
-
-    @overload(symbol, jit_options={"forceinline": True})
-    def _(a, b):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
-            return lambda a, b: apply(a, b)
-
-
-for _name, _build in {
-    "add": ir.IRBuilder.fadd,
-    "sub": ir.IRBuilder.fsub,
-    "mul": ir.IRBuilder.fmul,
-    "truediv": ir.IRBuilder.fdiv,
-}.items():
-    _define(getattr(operator, _name), _build)
-    _define(getattr(operator, f"i{_name}"), _build)
-_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), compares=True)
-_define(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), compares=True)
+    return int(word & -word).bit_length() - 1

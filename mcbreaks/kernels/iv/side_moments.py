@@ -14,18 +14,15 @@ import numpy as np
 
 from mcbreaks.kernels.jit import inline, leaf
 from mcbreaks.kernels.simd import (
-    STRIP,
-    TILE,
     Vec,
     fma,
     get,
-    load_strip,
     maximum,
     put,
-    store_strip,
     view,
     where,
 )
+from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
 
 _MOST_CANCELLATION = 1e9  # in the fourth moments, which leaves seven digits
 # [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.

@@ -25,22 +25,19 @@ from mcbreaks.kernels.linalg import quadratic_form
 from mcbreaks.kernels.simd import (
     BYTES,
     LANES,
-    STRIP,
-    TILE,
     Vec,
     bits,
     fma,
     get,
     largest,
-    load_strip,
     maximum,
     minimum,
     put,
     splat,
-    store_strip,
     view,
     where,
 )
+from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
 
 
 def sup_statistics(

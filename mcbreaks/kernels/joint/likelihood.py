@@ -145,7 +145,7 @@ def _total_by_regime(model: Model) -> None:
         for a in range(len(theta)):
             for b in range(a, len(theta)):
                 moment = model.sums[stop, a, b] - model.sums[first, a, b]
-                ssr += (1 + (b > a)) * theta[a] * theta[b] * moment
+                ssr += (2 if b > a else 1) * theta[a] * theta[b] * moment
         model.totals[0, model.regimes[1, piece]] += ssr
         model.totals[1, model.regimes[1, piece]] += stop - first
 

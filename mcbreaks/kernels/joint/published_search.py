@@ -54,7 +54,7 @@ def _redate(
     """Minimise Σ L ln(mean square) from each piece's running sums; tell whether a date moved."""
     pieces, nobs, moved = len(squares), edges[-1], False
     for piece in range(pieces - 1):
-        sums, slip = squares[piece], 1.0 * (piece >= 2)
+        sums, slip = squares[piece], 1.0 if piece >= 2 else 0.0
         for end in range((piece + 1) * size, nobs - (pieces - 1 - piece) * size + 1, LANES):
             least, upto = splat(np.inf), load(sums, end)
             for start in range(piece * size, end + LANES - size if piece > 0 else 1):
@@ -66,7 +66,8 @@ def _redate(
         end, best, date = edges[piece + 1], np.inf, piece * size
         for start in range(piece * size, end - size + 1):
             mean = max((squares[piece, end] - squares[piece, start]) / (end - start), 1e-300)
-            cost = value[piece - 1, start] + (end - start + (piece >= 2)) * np.log(mean)
+            weight = end - start + 1 if piece >= 2 else end - start
+            cost = value[piece - 1, start] + weight * np.log(mean)
             if cost < best:
                 best, date = cost, start
         moved, edges[piece] = moved or date != edges[piece], date

@@ -150,15 +150,17 @@ def _forward(work: Work, value: np.ndarray, previous: np.ndarray, size: int) -> 
     """Fill ``value`` for every date at which a break can lie."""
     (nobs, width, _), layers, per_group = work.rows.shape, len(value), work.per_group
     first, last = size // per_group, (nobs - 2 * size) // per_group
-    for group in range(first, last + 1 if layers > 1 else 0):
-        if work.mean_only:
-            put(work.means, group, 0.0)
-            put(work.open, (SSR, group), 0.0)
-        else:
-            _clear(work.factors[group], width)
-    for breaks in range(layers if per_group > 1 else 0):  # a group can hold infeasible dates
-        for group in range(len(work.starts)):
-            put(work.value, (breaks, group), np.inf)
+    if layers > 1:
+        for group in range(first, last + 1):
+            if work.mean_only:
+                put(work.means, group, 0.0)
+                put(work.open, (SSR, group), 0.0)
+            else:
+                _clear(work.factors[group], width)
+    if per_group > 1:  # a group can hold infeasible dates
+        for breaks in range(layers):
+            for group in range(len(work.starts)):
+                put(work.value, (breaks, group), np.inf)
     for date in range(size, nobs - size + 1):
         if layers > 1:
             stop = min((date - 1) // per_group, last) + 1

@@ -38,8 +38,9 @@ def standardise(data: np.ndarray, q: int) -> np.ndarray:
         units[n, -1, -1] = 1
         for j in range(q, width - 1):
             units[n, j, j] = norm = np.sqrt(dot(data[n, j], data[n, j]))
-            for t in range(nobs if norm > 0 else 0):
-                data[n, j, t] /= norm
+            if norm > 0:
+                for t in range(nobs):
+                    data[n, j, t] /= norm
     return units
 
 
@@ -88,5 +89,6 @@ def least_squares(data: np.ndarray, q: int, series: np.ndarray, edges: np.ndarra
         fixed_last(solution, fixed, coefficients[n])
         copy(residuals[n, edges[n, 0] : edges[n, -1]], columns[-1])
         for j in range(size):
-            rank[n] += upper[j, j] > 0
+            if upper[j, j] > 0:
+                rank[n] += 1
     return LeastSquares(coefficients, residuals, rank)

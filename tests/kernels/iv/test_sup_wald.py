@@ -93,7 +93,7 @@ import sys, zlib
 from mcbreaks.kernels import jit
 jit.cpu_features = lambda: sys.argv[1]
 import mcbreaks as mb
-from mcbreaks.kernels.simd import STRIP
+from mcbreaks.kernels.tiles import STRIP
 cube = mb.run("boldea-a2", reps=20, set={"nobs": [120], "case": ["A"], "form": ["wald", "f"]})
 print(STRIP, *(zlib.crc32(cube[name].values.copy()) for name in ("statistic", "pvalue")))
 """

@@ -77,7 +77,7 @@ import sys, llvmlite.binding as llvm, numpy as np
 from mcbreaks.kernels.limit import supf as supf_limit
 supf_limit.supf_on_grid(99, np.array([1]), np.array([9]), 2, True)(np.zeros((1, 100), "f4"))
 llvm.initialize_all_targets(); llvm.initialize_all_asmprinters()
-text = next(iter(supf_limit._pruned.inspect_llvm().values()))
+text = next(iter(supf_limit._pruned.dispatcher.inspect_llvm().values()))
 text = text.replace("@llvm.x86.atomic", "@atomic")  # in numba's own counting of references
 for triple, cpu in [("x86_64-linux-gnu", "haswell"), ("aarch64-linux-gnu", "neoverse-n1")]:
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu)

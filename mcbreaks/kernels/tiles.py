@@ -1,0 +1,26 @@
+"""Vectors of the CPU's own width, for kernels that keep many values in registers.
+
+A *tile* is `TILE` strips side by side, which hides the latency of dependent operations. A *strip*
+is a whole vector with AVX-512, and half of one elsewhere, so that a few tiles fit in the registers.
+Beside a tile, a strip is repeated as a scalar is beside a vector.
+"""
+
+import numpy as np
+
+from mcbreaks.kernels.jit import cpu_features, operation
+from mcbreaks.kernels.simd import LANES, Index, Vec, window
+
+STRIP = LANES if "+avx512f" in cpu_features() else LANES // 2
+TILE = 4
+
+
+@operation
+def load_strip(array: np.ndarray, index: Index) -> Vec:
+    """Do as `load` does, for a strip."""
+    return window(array, index, STRIP).copy()
+
+
+@operation
+def store_strip(array: np.ndarray, index: Index, value: Vec) -> None:
+    """Do as `store` does, for a strip."""
+    window(array, index, STRIP)[:] = value
