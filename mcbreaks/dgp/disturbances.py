@@ -1,14 +1,17 @@
-"""Errors: a law of innovations, then GARCH, variance regimes and an ARMA filter, in that order."""
+"""Errors: a law of innovations, then volatility, variance regimes and an ARFIMA filter."""
 
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcbreaks.dgp.regimes import Breaks, ByRegime, Coefficients, check_regimes, over_time
-from mcbreaks.kernels.recursions import garch, recurse
-from mcbreaks.sample import MAX_LAG
+from mcbreaks.dgp.regimes import ByRegime, Coefficients, Regimes, Rows
+from mcbreaks.kernels.random import innovations
+from mcbreaks.kernels.recursions import convolve, garch, recurse
+from mcbreaks.sample import MAX_LAG, Seeds
 from mcbreaks.support.options import Options
+
+_FOURIER_FROM = 1000  # rows, from which a transform is faster than the sums
 
 
 class Garch(Options):
@@ -25,52 +28,106 @@ class Garch(Options):
         return self
 
 
-class Errors(Options):
-    """The errors of one equation. Every law is scaled to mean 0 and variance 1."""
+class StochasticVolatility(Options):
+    """The log variance is a stationary AR(1), h_t = persistence · h_{t−1} + sigma · η_t."""
 
-    law: Literal["normal", "t5", "mixture", "chi2", "exponential", "uniform"] = "normal"
-    breaks: Breaks = []
+    persistence: float = Field(gt=-1, lt=1)
+    sigma: float = Field(ge=0)
+
+    def scales(self, seeds: np.ndarray, length: int) -> np.ndarray:
+        """Draw exp(h_t / 2) by [replication, time], divided by its root mean square."""
+        variance = self.sigma**2 / (1 - self.persistence**2)
+        log_variance = np.ascontiguousarray(innovations(seeds, "normal", length).T)
+        log_variance[0] *= variance**0.5
+        log_variance[1:] *= self.sigma
+        _autoregress(log_variance, [self.persistence], 1)
+        return np.exp(log_variance / 2 - variance / 4).T
+
+
+class Errors(Regimes):
+    """The errors of one equation. Every law that has a variance is scaled to make it 1."""
+
+    law: Literal["normal", "t5", "student", "mixture", "chi2", "exponential", "uniform"] = "normal"
+    degrees: float | None = Field(None, gt=0)  # of Student's t
     variance: ByRegime = [1.0]
     garch: Garch | None = None
+    stochastic_volatility: StochasticVolatility | None = None
     ar: Coefficients = Field([], max_length=MAX_LAG)
+    d: ByRegime = [0.0]  # the order of fractional integration
     ma: Coefficients = Field([], max_length=MAX_LAG)
     correlated_with: str | None = None  # the series with whose innovations these are correlated
     correlation: ByRegime = [0.0]
 
+    def by_regime(self) -> dict[str, list[float]]:
+        lists = {"variance": self.variance, "correlation": self.correlation, "d": self.d}
+        return lists | {"omega": self.garch.omega} if self.garch else lists
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        omega = self.garch.omega if self.garch else [1.0]
-        check_regimes(
-            self.breaks, variance=self.variance, correlation=self.correlation, omega=omega
-        )
         if min(self.variance) < 0 or max(map(abs, self.correlation)) > 1:
             raise ValueError("a variance cannot be negative, nor a correlation beyond ±1")
         if any(self.correlation) and self.correlated_with is None:
             raise ValueError("a correlation needs `correlated_with`, the name of another series")
+        if (self.law == "student") != (self.degrees is not None):
+            raise ValueError('law = "student" and `degrees`, its degrees of freedom, go together')
+        if max(map(abs, self.d)) > 2:
+            raise ValueError("d must lie between -2 and 2")
+        if len(self.d) > 1 and self.smooth:
+            raise ValueError("d cannot change smoothly; give one value, or leave `smooth` out")
         return self
 
-    def mix(self, own: np.ndarray, other: np.ndarray, nobs: int) -> np.ndarray:
-        """Correlate innovations by [replication, time] with those of another series."""
-        correlation = over_time(self.correlation, self.breaks, nobs, own.shape[1] - nobs)
-        return correlation * other + np.sqrt(1 - correlation**2) * own
+    def draw(self, seeds: np.ndarray, rows: Rows, drawn: dict[str, np.ndarray]) -> np.ndarray:
+        """Draw innovations by [replication, time], given those of earlier series."""
+        law = "t5" if self.law == "student" else self.law
+        own = innovations(seeds, law, rows.before + rows.nobs, self.degrees or 5)
+        if self.correlated_with is None:
+            return own
+        correlation = self.over_time(self.correlation, rows)
+        return correlation * drawn[self.correlated_with] + np.sqrt(1 - correlation**2) * own
 
-    def shape(self, innovations: np.ndarray, nobs: int) -> np.ndarray:
-        """Turn innovations by [replication, time] into errors by [time, replication].
+    def shape(
+        self, shocks: np.ndarray, rows: Rows, seeds: Seeds, name: str, out: np.ndarray
+    ) -> None:
+        """Turn the innovations of a series into errors by [time, replication].
 
-        `MAX_LAG` zeros come before them.
+        ``out`` comes as zeros, and its first `MAX_LAG` rows stay so.
         """
-        reps, length = innovations.shape
         if self.garch:
-            innovations = innovations.copy()
-            omega = over_time(self.garch.omega, self.breaks, nobs, length - nobs)
-            garch(innovations, omega, self.garch.alpha, self.garch.beta)
-        scale = np.sqrt(over_time(self.variance, self.breaks, nobs, length - nobs))
-        errors = np.zeros((MAX_LAG + length, reps))
-        errors[MAX_LAG:] = (scale * innovations).T
+            shocks = shocks.copy()
+            omega = self.over_time(self.garch.omega, rows)
+            garch(shocks, omega, self.garch.alpha, self.garch.beta)
+        if volatility := self.stochastic_volatility:
+            shocks = shocks * volatility.scales(seeds(f"volatility {name}"), shocks.shape[1])
+        if self.variance != [1]:
+            shocks = np.sqrt(self.over_time(self.variance, rows)) * shocks
+        if any(self.d):
+            orders, integrated = self.over_time(self.d, rows), np.empty_like(shocks)
+            for d in set(self.d):
+                np.copyto(integrated, _integrate(shocks, d), where=orders == d)
+            shocks = integrated
+        out[MAX_LAG:] = shocks.T
         if any(self.ma):
-            errors[MAX_LAG:] += sum(x * errors[MAX_LAG - n : -n] for n, x in enumerate(self.ma, 1))
+            out[MAX_LAG:] += sum(x * out[MAX_LAG - n : -n] for n, x in enumerate(self.ma, 1))
         if any(self.ar):
-            terms = np.array([(0, 0, lag) for lag in range(1, len(self.ar) + 1)])
-            coefficients = np.repeat(np.array([self.ar])[..., None], len(errors), axis=2)
-            recurse(errors[None, None], terms, coefficients, MAX_LAG)
-        return errors
+            _autoregress(out, self.ar, MAX_LAG)
+
+
+def _autoregress(values: np.ndarray, ar: list[float], start: int) -> None:
+    terms = np.array([(0, 0, lag) for lag in range(1, len(ar) + 1)])
+    coefficients = np.array(ar).repeat(len(values)).reshape(1, len(ar), -1)
+    recurse(values[None, None], terms, coefficients, start)
+
+
+def _integrate(values: np.ndarray, d: float) -> np.ndarray:
+    """Apply (1 − L)^−d to series by [replication, time] that are zero before their first row."""
+    length, out = values.shape[1], np.zeros(values.shape)
+    lags = np.arange(1, length)
+    weights = np.concatenate([[1], np.cumprod((lags - 1 + d) / lags)])
+    if length < _FOURIER_FROM:
+        convolve(np.ascontiguousarray(values), weights, out)
+        return out
+    size = 1 << (2 * length - 1).bit_length()
+    response = np.fft.rfft(weights, size)
+    for n, row in enumerate(values):  # one by one, so that a batch cannot change the rounding
+        out[n] = np.fft.irfft(np.fft.rfft(row, size) * response)[:length]
+    return out

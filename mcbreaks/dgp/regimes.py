@@ -1,16 +1,20 @@
-"""Quantities that are constant within regimes."""
+"""Quantities that differ by regime: at breaks, along smooth transitions, or by a Markov chain."""
 
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from mcbreaks.support.options import Options
 from responsesurfaces.design import min_size
 
 
 def _listed(value: Any) -> Any:
-    return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    if hasattr(value, "tolist"):  # of numpy or pandas
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _fractions(values: Any) -> Any:
@@ -33,21 +37,58 @@ Coefficients = Annotated[list[float], BeforeValidator(_listed)]  # by lag
 Breaks = Annotated[list[float], BeforeValidator(_fractions), AfterValidator(_ordered)]
 
 
-def check_regimes(breaks: list[float], **quantities: list[float]) -> None:
-    """Refuse a list that has neither one value nor one for each regime."""
-    for name, values in quantities.items():
-        if len(values) not in (1, len(breaks) + 1):
-            raise ValueError(
-                f"{name} has {len(values)} values, but `breaks` makes {len(breaks) + 1} regimes; "
-                "give one value, or one for each"
-            )
+class Rows(NamedTuple):
+    """The rows that are being drawn."""
+
+    nobs: int
+    before: int  # rows before the sample
+    states: Mapping[str, np.ndarray]  # of each Markov chain, by [replication, time]
 
 
-def over_time(values: list[float], breaks: list[float], nobs: int, before: int) -> np.ndarray:
-    """Spread a quantity over the rows; the first regime also covers ``before`` earlier ones.
+class Regimes(Options):
+    """A table whose lists have one value for each regime."""
 
-    A break at the fraction λ follows row floor(λT).
-    """
-    if len(values) == 1:
-        return np.full(before + nobs, values[0])
-    return np.repeat(values, np.diff([-before, *(min_size(x, nobs) for x in breaks), nobs]))
+    breaks: Breaks = []
+    smooth: float | None = Field(None, gt=0)  # the slope γ of logistic transitions in t / T
+    regime: str | None = None  # a Markov chain that chooses the regime, instead of the date
+
+    def by_regime(self) -> dict[str, list[float]]:
+        """Return the lists, by their keys."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _check_regimes(self) -> Self:
+        if self.regime is not None and self.breaks:
+            raise ValueError("give either `breaks` or `regime`, the name of a Markov chain")
+        if self.smooth is not None and not self.breaks:
+            raise ValueError("`smooth` needs `breaks`, the midpoints of the transitions")
+        if not all(self.by_regime().values()):
+            raise ValueError("a list by regime needs at least one value")
+        if self.regime is None:
+            self.check_count(len(self.breaks) + 1, "`breaks`")
+        return self
+
+    def check_count(self, regimes: int, source: str) -> None:
+        """Refuse a list that has neither one value nor one for each regime."""
+        for name, values in self.by_regime().items():
+            if len(values) not in (1, regimes):
+                raise ValueError(
+                    f"{name} has {len(values)} values, but {source} makes {regimes} regimes; "
+                    "give one value, or one for each"
+                )
+
+    def over_time(self, values: list[float], rows: Rows) -> np.ndarray:
+        """Spread a quantity by [replication, time], with one row if all replications share it.
+
+        A break at the fraction λ follows row floor(λT).
+        """
+        if len(values) > 1 and self.regime is not None:
+            return np.array(values)[rows.states[self.regime]]
+        path = np.full((1, rows.before + rows.nobs), values[0])
+        for fraction, old, new in zip(self.breaks, values, values[1:], strict=False):
+            if self.smooth is None:
+                path[0, rows.before + min_size(fraction, rows.nobs) :] = new
+            else:
+                distance = np.arange(1 - rows.before, rows.nobs + 1) / rows.nobs - fraction
+                path += (new - old) * (1 + np.tanh(self.smooth * distance / 2)) / 2  # the logistic
+        return path

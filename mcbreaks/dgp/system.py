@@ -1,37 +1,80 @@
-"""A system of linear equations with regimes: every DGP of the five papers is one."""
+"""A system of equations with regimes: every DGP of the five papers is one."""
 
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcbreaks.dgp.disturbances import Errors
-from mcbreaks.dgp.regimes import Breaks, ByRegime, check_regimes, over_time
+from mcbreaks.dgp.markov import Markov
+from mcbreaks.dgp.observed import with_observed_values
+from mcbreaks.dgp.regimes import ByRegime, Coefficients, Regimes, Rows
 from mcbreaks.errors import unknown
-from mcbreaks.kernels.random import innovations
-from mcbreaks.kernels.recursions import recurse
+from mcbreaks.kernels.recursions import EXP, LINEAR, LOG, SWITCHING, solve_system
 from mcbreaks.sample import MAX_LAG, Sample, Seeds, seeds_from, split_lag
 from mcbreaks.support.options import Options
 
 MAX_NOBS = 100_000
 MAX_SERIES = 100
+_WHOLE_SERIES = ("values", "markov", "exp", "log")  # each of these keys stands alone
 
 
-class Equation(Options):
-    """One series: intercept + trend · t + Σ coefficient · term + error."""
+class Equation(Regimes):
+    """One series: intercept + trend · t + Σ coefficient · term + error.
 
-    breaks: Breaks = []
+    Or else it is observed ``values``, a ``markov`` chain, or the ``exp`` or ``log`` of another.
+    """
+
     intercept: ByRegime = [0.0]
     trend: ByRegime = [0.0]
     terms: dict[str, ByRegime] = {}  # such as "x" or "y(-1)"
     errors: Errors = Errors()
+    values: Coefficients | None = Field(None, max_length=2 * MAX_NOBS)
+    markov: Markov | None = None
+    exp: str | None = None
+    log: str | None = None
+
+    def by_regime(self) -> dict[str, list[float]]:
+        terms = {f"terms.{term}": values for term, values in self.terms.items()}
+        return {"intercept": self.intercept, "trend": self.trend, **terms}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unread_files(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "file" in table:
+            raise ValueError("a `file` must stand in [dgp.series.NAME] itself, not in a parameter")
+        return table
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        terms = {f"terms.{term}": values for term, values in self.terms.items()}
-        check_regimes(self.breaks, intercept=self.intercept, trend=self.trend, **terms)
+        if not self.has_errors:
+            given = sorted(self.model_dump(exclude_defaults=True))
+            if len(given) > 1:
+                raise ValueError(
+                    f"{' and '.join(given)} do not go together; make two series, and use one "
+                    "as a term of the other"
+                )
         return self
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether this is an equation proper."""
+        return all(getattr(self, key) is None for key in _WHOLE_SERIES)
+
+    @cached_property
+    def lags(self) -> dict[str, tuple[str, int]]:
+        """The series and the lag of each term, in the order in which they are added."""
+        return {term: split_lag(term) for term in sorted(self.terms)}
+
+    def level(self, rows: Rows) -> np.ndarray:
+        """Return intercept + trend · t, shaped as by `over_time`."""
+        level = self.over_time(self.intercept, rows)
+        if not any(self.trend):
+            return level
+        return level + self.over_time(self.trend, rows) * np.arange(1 - rows.before, rows.nobs + 1)
 
 
 class System(Options):
@@ -47,15 +90,41 @@ class System(Options):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._order()
+        self._order  # noqa: B018  # refuses unknown series and cycles
+        for name, equation in self.series.items():
+            try:
+                self._check_sources(equation)
+            except ValueError as error:
+                raise ValueError(f"series.{name}: {error}") from None
         return self
 
+    def _check_sources(self, equation: Equation) -> None:
+        if equation.values is not None and len(equation.values) < self.nobs:
+            raise ValueError(f"nobs is {self.nobs}, but there are {len(equation.values)} values")
+        other = equation.errors.correlated_with
+        if other is not None and not self.series[other].has_errors:
+            raise ValueError(f"{other} has no innovations to be correlated with")
+        for table in (equation, equation.errors):
+            if table.regime is None:
+                continue
+            if (chain := self.series[table.regime].markov) is None:
+                raise ValueError(f"`regime` must name a series with `markov`, not {table.regime}")
+            table.check_count(len(chain.transition), f"the chain {table.regime}")
+
+    @cached_property
     def _order(self) -> list[str]:
-        """Sort the series so that each comes after those that it needs at the same date."""
+        """The series, each after those that it needs at the same date."""
         needs = {}
         for name, equation in sorted(self.series.items()):
-            terms = [split_lag(term) for term in equation.terms]
-            terms += [(other, 0) for other in [equation.errors.correlated_with] if other]
+            errors = equation.errors
+            named = (
+                errors.correlated_with,
+                errors.regime,
+                equation.regime,
+                equation.exp,
+                equation.log,
+            )
+            terms = [*equation.lags.values(), *((x, 0) for x in named if x is not None)]
             for other, _ in terms:
                 if other not in self.series:
                     raise ValueError(f"series.{name}: {unknown('series', other, self.series)}")
@@ -71,29 +140,55 @@ class System(Options):
 
     def simulate(self, seeds: Seeds) -> Sample:
         """Draw one sample for each replication."""
-        order, nobs, before = self._order(), self.nobs, MAX_LAG + self.burn_in
-        shocks: dict[str, np.ndarray] = {}
-        starts, terms, coefficients = [], [], []
-        for name in order:
-            equation, errors = self.series[name], self.series[name].errors
-            shocks[name] = innovations(seeds(f"series {name}"), errors.law, self.burn_in + nobs)
-            if errors.correlated_with:
-                shocks[name] = errors.mix(shocks[name], shocks[errors.correlated_with], nobs)
-            level, slope = (
-                over_time(values, equation.breaks, nobs, self.burn_in)
-                for values in (equation.intercept, equation.trend)
-            )
-            starts.append(errors.shape(shocks[name], nobs))
-            starts[-1][MAX_LAG:] += (level + slope * np.arange(1 - self.burn_in, nobs + 1))[:, None]
-            for term, values in sorted(equation.terms.items()):
-                source, lag = split_lag(term)
-                terms.append((order.index(name), order.index(source), lag))
-                coefficients.append(over_time(values, equation.breaks, nobs, before))
-        paths = np.array([starts])
+        paths = self._without_terms(seeds)
+        terms, coefficients = self._terms()
         if terms:
-            recurse(paths, np.array(terms), np.array([coefficients]), MAX_LAG)
-        kept = np.ascontiguousarray(paths[0, :, self.burn_in :].transpose(0, 2, 1))
-        return Sample(dict(zip(order, kept, strict=True)), nobs)
+            solve_system(paths, np.array(terms), np.array(coefficients), MAX_LAG)
+        kept = np.ascontiguousarray(paths[:, self.burn_in :].transpose(0, 2, 1))
+        return Sample(dict(zip(self._order, kept, strict=True)), self.nobs)
+
+    def _without_terms(self, seeds: Seeds) -> np.ndarray:
+        """Draw all that needs no other series' values, by [series, time, replication]."""
+        length, words = self.burn_in + self.nobs, [seeds(f"series {x}") for x in self._order]
+        paths = np.zeros((len(words), MAX_LAG + length, len(words[0])))
+        shocks: dict[str, np.ndarray] = {}
+        states: dict[str, np.ndarray] = {}
+        rows = Rows(self.nobs, self.burn_in, states)
+        for name, own, path in zip(self._order, words, paths, strict=True):
+            equation = self.series[name]
+            if equation.markov:
+                states[name] = equation.markov.draw(own, length)
+                path[MAX_LAG:] = states[name].T
+            elif equation.values is not None:
+                known = equation.values[-len(path) :]
+                path[:] = np.array(known[:1] * (len(path) - len(known)) + known)[:, None]
+            elif equation.has_errors:
+                shocks[name] = equation.errors.draw(own, rows, shocks)
+                equation.errors.shape(shocks[name], rows, seeds, name, path)
+                if any(equation.intercept) or any(equation.trend):
+                    path[MAX_LAG:] += equation.level(rows).T
+        return paths
+
+    def _terms(self) -> tuple[list[tuple[int, ...]], list[np.ndarray]]:
+        """Return the terms and their coefficients, as `solve_system` takes them."""
+        place, rows = self._order.index, Rows(self.nobs, MAX_LAG + self.burn_in, {})
+        terms: list[tuple[int, ...]] = []
+        coefficients, length = [], rows.before + rows.nobs
+        for target, name in enumerate(self._order):
+            equation = self.series[name]
+            for form, source in ((EXP, equation.exp), (LOG, equation.log)):
+                if source is not None:
+                    terms.append((target, place(source), 0, form, 0))
+                    coefficients.append(np.ones(length))
+            for term, (source, lag) in equation.lags.items():
+                values = equation.terms[term]
+                if equation.regime is None:
+                    terms.append((target, place(source), lag, LINEAR, 0))
+                    coefficients.append(equation.over_time(values, rows)[0])
+                else:  # there are always more rows than states
+                    terms.append((target, place(source), lag, SWITCHING, place(equation.regime)))
+                    coefficients.append(np.resize(values, length))
+        return terms, coefficients
 
 
 def simulate(
@@ -109,6 +204,7 @@ def simulate(
     >>> simulate(1, 100, burn_in=50, y=shift)["y"].shape
     (100,)
     """
-    system = System.parse({"nobs": nobs, "burn_in": burn_in, "series": series}, "")
+    table = {"nobs": nobs, "burn_in": burn_in, "series": series}
+    system = System.parse(with_observed_values(table, Path()), "")
     sample = system.simulate(seeds_from(rng))
     return {name: sample.column(name)[0] for name in series}
