@@ -35,6 +35,8 @@ def serve(requests: BinaryIO, replies: BinaryIO, trace: Trace) -> None:
         except EOFError:
             return
         if action == "spare":
+            # The parent waits for this, or each copy would find its next request read ahead.
+            _send(replies, "done", None)
             _keep_a_spare(replies, trace)
             continue
         try:

@@ -52,15 +52,15 @@ class Child:
                 self._start(check)
             self.trace.enter([])
             result: tuple[Any, float] = self._ask((method, *arguments), check)
+            self._warm = self._used = True
+            if self._has_crashed and not self._has_spare:  # more crashes are likely
+                self._ask(("spare",), check, timed=False)
+                self._has_spare = True
         except (Crash, InputError):
             raise
         except BaseException:
             self.close()
             raise
-        self._warm = self._used = True
-        if self._has_crashed and not self._has_spare:  # more crashes are likely
-            self._send(("spare",))
-            self._has_spare = True
         return result
 
     def close(self) -> None:
@@ -106,6 +106,7 @@ class Child:
 
     def _ask(self, request: tuple[Any, ...], check: Callable[[], None], timed: bool = True) -> Any:
         assert self._process is not None
+        stage = int(self.trace.words[STAGE])
         self._send(request)
         clock, timed_out = _Clock(self.trace, self._warm), False
         while True:
@@ -129,7 +130,12 @@ class Child:
         if outcome == "raised":
             raise RuntimeError(f"in a worker's process:\n{content}")
         fresh, self._used, self._has_crashed = not self._used, False, True
-        if outcome != "died":  # which a spare reports, and lives on
+        # A spare reports a death, and lives on. A copy that died idle, or while it read its
+        # request, has left that request for the next: its answer would be taken for a later one's.
+        began = self.trace.words[STAGE] != stage
+        if outcome == "died" and not began:
+            self.close()
+        elif outcome != "died":
             with suppress(subprocess.TimeoutExpired):
                 content = self._process.wait(1)
             self.close()

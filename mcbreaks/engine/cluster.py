@@ -111,5 +111,11 @@ def _remote_pool(address: str) -> Iterator[Pool]:
         raise InputError(
             f"no dask scheduler answers at {address} ({error}); check the address"
         ) from None
-    with client:
-        yield Pool(client)
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # a lost scheduler gets one message of ours, and no traceback
+    try:
+        with client:
+            yield Pool(client)
+    finally:
+        logger.setLevel(level)

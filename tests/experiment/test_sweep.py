@@ -1,15 +1,19 @@
+import copy
+import importlib
 import os
 import subprocess
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
 import pytest
 
 import mcbreaks as mb
+from mcbreaks.experiment.user.generators import Reseeded
 from mcbreaks.experiment.user.identity import package
 
-from helpers import assert_same_cube
+from helpers import assert_same_cube, seeds, stored
 
 GRID = {"nobs": [5, 9], "shift": np.array([0, 0.5])}
 
@@ -201,3 +205,98 @@ def test_a_global_generator_is_noticed(client):
     own = np.random.default_rng(1)
     with pytest.warns(UserWarning, match="global generator"):
         mb.sweep(lambda rng: own.random(), {}, reps=2, client=client)
+
+
+def test_a_function_that_seeds_the_global_generator_is_noticed(client):
+    def seeded(rng):
+        np.random.seed(1)  # noqa: NPY002
+        return np.random.normal() + 0 * rng.random()  # noqa: NPY002
+
+    def seeded_well(rng):
+        np.random.seed(rng.integers(2**32))  # noqa: NPY002
+        return np.random.normal()  # noqa: NPY002
+
+    with pytest.warns(UserWarning, match="same random numbers in each replication"):
+        mb.sweep(seeded, {}, reps=2, client=client)
+    with warnings.catch_warnings(action="error"):
+        mb.sweep(seeded_well, {}, reps=2, client=client)
+
+
+def test_a_global_that_changes_at_a_later_point_is_noticed(client):
+    scale = np.ones(3)
+
+    def fn(rng, a):
+        if a == 2:
+            scale[0] *= 2
+        return scale[0] * rng.random()
+
+    with pytest.warns(UserWarning, match="changed a global value"):
+        mb.sweep(fn, {"a": [1, 2]}, reps=2, client=client)
+
+
+def test_warnings_are_counted_and_shown(client, cli):
+    def fn(rng):
+        x = rng.normal(size=2)
+        return {"pvalue": rng.random(), "warning": x[0], "root": np.sqrt(x[:1])[0]}
+
+    with pytest.warns(UserWarning, match="Warned: .*invalid value"):
+        cube = mb.sweep(fn, {}, reps=40, out="cube.zarr", client=client)
+    negative = np.flatnonzero(cube["warning"] < 0).tolist()
+    for source in (cube, "cube.zarr"):
+        assert mb.failures(source, warnings=True)["replication"].tolist() == negative
+        assert f"invalid value encountered in sqrt ({len(negative)})" in mb.table(source)
+    assert f"({len(negative)})" in cli("status", "cube.zarr").out
+    assert mb.summarise(cube)["reps"].tolist() == [40]
+
+
+def dates_found(rng):
+    dates = np.flatnonzero(rng.random(6) < 0.2)
+    found = {"selected": len(dates), "dates": dates, "first": dates[0] if len(dates) else None}
+    return found | ({"many": True} if len(dates) > 2 else {})
+
+
+def test_results_of_varying_length_are_padded_and_never_dropped(client, cli):
+    cube = mb.sweep(dates_found, {}, reps=80, client=client)
+    counts = [mb.replay(dates_found, cube, r)["selected"] for r in range(80)]
+    assert cube.selected.values.tolist() == counts == cube.dates.count("dates_0").values.tolist()
+    assert (cube.sizes["dates_0"], int(cube.many.count())) == (
+        max(counts),
+        sum(n > 2 for n in counts),
+    )
+    for n in range(8):
+        mb.sweep(dates_found, {}, reps=80, client=client, shard=f"{n}/8", out=f"{n}.zarr")
+    cli("merge", *(f"{n}.zarr" for n in range(8)), "--out", "all.zarr")
+    assert_same_cube(stored("all.zarr"), cube)
+
+
+def test_a_library_on_the_path_is_not_the_users_code(tmp_path, monkeypatch):
+    def digest(name, factor):
+        (tmp_path / f"{name}.py").write_text(f"def draw(rng): return {factor} * rng.random()")
+        monkeypatch.delitem(sys.modules, name, raising=False)
+        return package(importlib.import_module(name).draw)[1]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "installed-1.dist-info").mkdir()
+    (tmp_path / "installed-1.dist-info" / "RECORD").write_text("installed.py,,\n")
+    assert digest("installed", 1) == digest("installed", 22)
+    assert digest("written", 1) != digest("written", 22)
+
+
+def test_several_results_in_one_table(client):
+    cube = mb.sweep(mean_of_sample, GRID, reps=8, client=client)
+    both = mb.summarise(cube, "mean", variable=["estimate", "reject"])
+    assert both.xs("reject", level="variable").equals(mb.summarise(cube, "mean", variable="reject"))
+    assert "variable=estimate" in mb.table(cube, "mean", variable=["estimate", "ends"])
+
+
+@pytest.mark.parametrize("count", [1, 50])
+def test_the_reseeded_generator_draws_what_a_new_one_would(count):
+    def draws(rng):
+        child, copied = rng.spawn(1)[0], copy.deepcopy(rng)
+        return [rng.integers(9, dtype=np.uint32), rng.normal(), child.random(), copied.random()]
+
+    generator = Reseeded()
+    streams = generator.streams(words := seeds(count))
+    for row, entropy in enumerate(words.view(np.uint32)):
+        generator.restart(streams, row)
+        assert draws(generator.rng) == draws(np.random.Generator(np.random.PCG64(entropy)))

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import io
 import json
+import marshal
 import os
 import site
 import sys
@@ -89,6 +90,8 @@ def _pickled(function: Callable[..., Any], modules: set[ModuleType]) -> bytes:
 class _Pickler(cloudpickle.Pickler):
     """Also sends what `functools.lru_cache` has wrapped, which pickle would look up by name."""
 
+    keeps_file_names = True  # which cloudpickle may drop, and which errors are to show
+
     @classmethod
     def dumps(cls, value: Any) -> bytes:
         cls(file := io.BytesIO()).dump(value)
@@ -97,11 +100,15 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _CACHED) and not _is_library(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, CodeType) and self.keeps_file_names:
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 
 class _Describer(_Pickler):
     """Leaves out NumPy's global random state, to which every law of scipy.stats refers."""
+
+    keeps_file_names = False
 
     def persistent_id(self, value: Any) -> str | None:
         return "global" if value is _GLOBAL_STATE else None
