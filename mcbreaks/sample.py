@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -28,12 +29,12 @@ def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
         raise InputError(
             f"a seed is a whole number from 0 up, or a Generator, not {seed!r}"
         ) from None
+    return partial(_states, entropy, count)
 
-    def seeds(purpose: str) -> np.ndarray:
-        sequence = np.random.SeedSequence([*entropy, int.from_bytes(purpose.encode())])
-        return sequence.generate_state(4 * count, np.uint64).reshape(count, 4)
 
-    return seeds
+def _states(entropy: list[int], count: int, purpose: str) -> np.ndarray:
+    sequence = np.random.SeedSequence([*entropy, int.from_bytes(purpose.encode())])
+    return sequence.generate_state(4 * count, np.uint64).reshape(count, 4)
 
 
 def seeds_of(seeds: Seeds, replications: np.ndarray) -> Seeds:

@@ -68,13 +68,28 @@ def test(
             "--hetero-regressors/--no-hetero-regressors",
         ),
     ] = None,
-    exact: Annotated[bool | None, _option("With --fixed: try every partition.", "--exact")] = None,
+    exact: Annotated[
+        bool | None,
+        _option(
+            "With --fixed: try every partition, or iterate [exact where quick].",
+            "--exact/--no-exact",
+        ),
+    ] = None,
     critical_nobs: Annotated[int | None, _option("Use the laws on this many dates.")] = None,
     bootstrap: Annotated[
         str | None, _option("auto (recommended), sieve, block, wild, residual or parametric.")
     ] = None,
     draws: Annotated[int | None, _option("Of the bootstrap.")] = None,
     seed: Annotated[int | None, _option("Of the bootstrap [1].")] = None,
+    block_length: Annotated[int | None, _option("Of the block bootstrap [from the data].")] = None,
+    trim_by_regime: Annotated[
+        bool | None,
+        _option(
+            "A further break is trimmed by its regime's length.",
+            "--trim-by-regime/--no-trim-by-regime",
+        ),
+    ] = None,
+    intervals: Annotated[str | None, _option("For the dates: bai (default) or lr.")] = None,
     order: Annotated[int | None, _option("1 for LM1, 3 for LM3 [3].")] = None,
     tau: Annotated[float | None, _option("Discount of the level [0.5].")] = None,
     max_lags: Annotated[int | None, _option("Let BIC choose lags.")] = None,

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import responsesurfaces as rs
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.linalg import COLLINEAR
 from mcbreaks.kernels.regression import hac as kernels
@@ -14,7 +13,7 @@ from mcbreaks.kernels.regression.covariance import PLAIN, Switches, estimates, w
 from mcbreaks.kernels.regression.exact_search import exact_search
 from mcbreaks.methods.regression.batch import Batch, Partitions
 from mcbreaks.methods.regression.inputs import choice
-from mcbreaks.methods.regression.result import table_trim
+from mcbreaks.methods.regression.result import critical_values, table_trim
 from mcbreaks.methods.regression.serial import whitened_f, whitened_f_at
 
 _PREWHITENING = {
@@ -41,6 +40,10 @@ class Variant(NamedTuple):
     exact: bool | None
     whitened: bool = False  # the F test after fitting an autoregression, whatever the switches
     regime_trim: float | None = None  # a further break keeps this share of its regime, not h rows
+
+    def shortest(self, q: int) -> int:
+        """Return the fewest rows on a side of a further break."""
+        return self.min_size if self.regime_trim is None else q + 1
 
 
 def covariance_switches(
@@ -125,8 +128,7 @@ def split(
     tests it on the whole sample: a regime is too short for an autoregression of its own.
     """
     series = batch.all if series is None else series
-    shortest = variant.min_size if variant.regime_trim is None else batch.q + 1
-    rows, spans = batch.long_regimes(dates, 2 * shortest)
+    rows, spans = batch.long_regimes(dates, 2 * variant.shortest(batch.q))
     jobs = series[rows]
     ssr, new = _best_splits(batch, variant, jobs, spans)
     if variant.whitened:
@@ -233,7 +235,7 @@ class Tables(NamedTuple):
     sample_size: int
     nobs: int | None  # of the law; None for the limit
 
-    def design(self, test: str, breaks: int) -> dict[str, float | None]:
+    def design(self, test: str, breaks: int) -> dict[str, Any]:
         """Return the keywords for `responsesurfaces.pvalue`."""
         trim = table_trim(
             self.trim, self.min_size, self.sample_size, 1 if test == "seq" else breaks
@@ -242,8 +244,9 @@ class Tables(NamedTuple):
 
     def critical(self, test: str, level: float, breaks: range) -> np.ndarray:
         """Return a test's critical values for several numbers of breaks."""
-        designs: list[dict] = [self.design(test, k) for k in breaks]
-        return np.array([rs.critical_value(test, level, **design) for design in designs])
+        return np.array(
+            [critical_values(test, (level,), **self.design(test, k))[0] for k in breaks]
+        )
 
     def weights(self, level: float, max_breaks: int) -> np.ndarray:
         """Return the weights of WDmax, c(1) / c(k)."""

@@ -1,18 +1,35 @@
 """The result of `bai_perron`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from mcbreaks.kernels.regression.covariance import Switches
-from mcbreaks.methods.bai_perron.intervals import REASONS, date_intervals
-from mcbreaks.methods.regression.inputs import Regression, fraction, whole
-from mcbreaks.methods.regression.regime_fit import RegimeFit, fit_regimes
-from mcbreaks.methods.regression.result import UNDECIDED, Result, Test, columns, figure, tests_table
+from mcbreaks.kernels.regression.covariance import PLAIN, Switches
+from mcbreaks.kernels.regression.hac import PREWHITENING
+from mcbreaks.methods.bai_perron import f_tests
+from mcbreaks.methods.bai_perron.intervals import REASONS, Method, date_intervals
+from mcbreaks.methods.bai_perron.notes import notes_on
+from mcbreaks.methods.bai_perron.series_tests import SeriesTests
+from mcbreaks.methods.regression.inputs import choice, fraction, whole
+from mcbreaks.methods.regression.lazy import LazyDict
+from mcbreaks.methods.regression.regime_fit import Interval, RegimeFit, fit_regimes
+from mcbreaks.methods.regression.result import (
+    Result,
+    Test,
+    after,
+    columns,
+    counted,
+    figure,
+    notes_section,
+    tests_table,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_HAC = ("HAC", "prewhitened HAC", "prewhitened HAC as in GAUSS")  # by the kind of prewhitening
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,34 +58,99 @@ class BaiPerronResult(Result):
         The number of breaks that the sequential procedure and each criterion choose.
     sequential, repartition
         The dates that the sequential procedure finds, and those dates re-estimated.
+    lags
+        The number of lags of y, as given or as BIC chose.
+    notes
+        What is amiss, each with its remedy. Clean data gets none.
     """
 
-    ssr: np.ndarray
-    breaks: list[list[int]]
-    supf: dict[int, float]
-    supf_next: dict[int, float]
-    next_break: dict[int, int | None]
-    udmax: float
-    wdmax: float
-    tests: dict[str, Test]
-    criteria: dict[str, np.ndarray]
-    selected: dict[str, int]
-    sequential: list[int]
-    repartition: list[int]
-    level: float
-    min_size: int
-    _settings: list[str]
-    _model: Regression
-    _switches: Switches
+    _tests: SeriesTests
+    _intervals: Method
+
+    @property
+    def level(self) -> float:
+        return self._tests.level
+
+    @property
+    def min_size(self) -> int:
+        return self._tests.variant.min_size
+
+    @property
+    def lags(self) -> int:
+        return len(self._tests.model.lag_columns)
+
+    @property
+    def ssr(self) -> np.ndarray:
+        return np.asarray(self._tests.found.ssr[0])
+
+    @cached_property
+    def breaks(self) -> list[list[int]]:
+        return [self._in_series(self._tests.dates(m)[0]) for m in range(len(self.ssr))]
+
+    @property
+    def labels(self) -> list[list[str]]:
+        return [self._labels(dates) for dates in self.breaks]
+
+    @cached_property
+    def supf(self) -> dict[int, float]:
+        return dict(enumerate(self._tests.supf.tolist(), 1))
+
+    @cached_property
+    def supf_next(self) -> dict[int, float]:
+        return {null: self._tests.split(null).statistic.item() for null in range(len(self.supf))}
+
+    @cached_property
+    def next_break(self) -> dict[int, int | None]:
+        dates = [self._tests.split(null).date for null in range(len(self.supf))]
+        return {null: self._in_series(x)[0] if x[0] else None for null, x in enumerate(dates)}
+
+    @cached_property
+    def tests(self) -> dict[str, Test]:
+        return LazyDict(self._tests.names, self._tests.test)
+
+    @property
+    def udmax(self) -> float:
+        return float(self._tests.supf.max())
+
+    @property
+    def wdmax(self) -> float:
+        return self.tests["WDmax"].statistic
+
+    @cached_property
+    def criteria(self) -> dict[str, np.ndarray]:
+        batch, found = self._tests.batch, self._tests.found
+        names = ["bic", "lwz"] if batch.p else ["bic", "lwz", "kt"]
+        return {name: f_tests.criterion(name, batch, found)[0] for name in names}
+
+    @cached_property
+    def selected(self) -> dict[str, int]:
+        least = {name: int(f_tests.least(values)) for name, values in self.criteria.items()}
+        return {"sequential": self.n_breaks} | least
 
     @property
     def n_breaks(self) -> int:
         """The number of breaks that the sequential procedure chooses."""
-        return self.selected["sequential"]
+        return len(self._tests.sequential)
 
-    @property
-    def labels(self) -> list[list[str]]:
-        return [[self._model.timeline.label(date) for date in dates] for dates in self.breaks]
+    @cached_property
+    def sequential(self) -> list[int]:
+        return self._in_series(self._tests.sequential)
+
+    @cached_property
+    def repartition(self) -> list[int]:
+        tests = self._tests
+        size = tests.variant.shortest(tests.batch.q)
+        return self._in_series(f_tests.repartition(tests.batch, size, tests.sequential))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        return notes_on(self._tests, self.criteria) + self.fit().notes
+
+    def _in_series(self, dates: np.ndarray) -> list[int]:
+        return self._tests.model.timeline.dates(dates)
+
+    def _labels(self, dates: list[int]) -> list[str]:
+        return [self._tests.model.timeline.label(date) for date in dates]
 
     def fit(
         self,
@@ -77,8 +159,12 @@ class BaiPerronResult(Result):
         coverage: float = 0.95,
         hetero_errors: bool | None = None,
         hetero_regressors: bool | None = None,
+        intervals: Method | None = None,
     ) -> RegimeFit:
         """Return coefficients, standard errors and date intervals at the least-squares dates.
+
+        They take the covariance options of the call. With ``bootstrap="auto"`` and none of those,
+        each regime has a prewhitened HAC matrix, whose bandwidth does not depend on units.
 
         Parameters
         ----------
@@ -88,57 +174,114 @@ class BaiPerronResult(Result):
             Of the intervals.
         hetero_errors, hetero_regressors
             For the intervals alone; by default as for the tests.
+        intervals
+            ``"bai"`` for Bai's distribution. ``"lr"`` inverts the likelihood ratio, and keeps its
+            coverage for small shifts and for trends.
         """
+        model, variant = self._tests.model, self._tests.variant
         number = whole("breaks", self.n_breaks if breaks is None else breaks, 0, len(self.ssr) - 1)
-        dates = np.array(self.breaks[number], np.int64) - self._model.timeline.lost
+        method = self._intervals if intervals is None else intervals
+        choice("intervals", method, get_args(Method))
+        batch, switches, dates = model.batch, variant.switches, self._tests.dates(number)
+        if variant.whitened and switches == PLAIN:
+            batch, switches = batch.conditioned(), Switches(True, PREWHITENING, True, True)
         asked = {"hetero_errors": hetero_errors, "hetero_regressors": hetero_regressors}
         changes: dict[str, Any] = {name: bool(x) for name, x in asked.items() if x is not None}
-        switches, coverage = self._switches._replace(**changes), fraction("coverage", coverage)
-        found = date_intervals(
-            self._model.batch, dates[None], switches, coverage, "bai", self.min_size
-        )
-        intervals = [
-            REASONS[why] or tuple(ends)
-            for why, ends in zip(found.reason[0], found.real[0].tolist(), strict=True)
-        ]
-        return fit_regimes(self._model, dates, self._switches, intervals, coverage)
+        coverage, ends = fraction("coverage", coverage), []
+        if number:
+            own = switches._replace(**changes)
+            found = date_intervals(batch, dates, own, coverage, method, self.min_size)
+            rows = zip(*(part[0].tolist() for part in found), strict=True)
+            ends = [Interval(real, rounded, REASONS[why]) for real, rounded, why in rows]
+        return fit_regimes(model, dates[0], switches, ends, coverage, batch.units)
 
-    def _lines(self) -> list[str]:
+    def _settings(self) -> list[str]:
+        tests, switches, tables = self._tests, self._tests.variant.switches, self._tests.tables
+        allowed = []
+        if switches.hac:
+            allowed.append(_HAC[switches.prewhitening])
+        if switches.hetero_errors:
+            allowed.append("a variance for each regime")
+        if not switches.hetero_regressors:
+            allowed.append("the same regressor moments in all regimes")
+        trimming = f"Trim {tables.trim:.3g} (h = {self.min_size})"
+        law = f"law on {tables.nobs} dates" if tables.nobs else "limit law"
+        if tests.variant.whitened:
+            covariance = ", ".join(allowed) or "prewhitened HAC for each regime"
+            lines = [
+                f"{trimming}; F by GLS with autoregressive errors; standard errors: {covariance}."
+            ]
+        else:
+            covariance = ", ".join(allowed) or "plain"
+            lines = [f"{trimming}; covariance: {covariance}; p-values from the {law}."]
+        if tests.batch.p and switches.hac and switches.hetero_errors:
+            lines.append("With fixed regressors, HAC is estimated on the whole sample.")
+        if tests.resampler:
+            lines.append(tests.resampler.describe())
+        if tests.serial:
+            lines.append("Stars and the number of breaks follow the bootstrap, from UDmax on.")
+        elif tests.resampler:
+            lines.append("Stars follow the bootstrap, and the sequential procedure the tables.")
+        return lines
+
+    def _criteria_table(self) -> list[str]:
         rows = [["breaks", "SSR", *map(str.upper, self.criteria), "  last row before each break"]]
         for m, labels in enumerate(self.labels):
-            values = [
-                figure(x[m]) + " *"[self.selected[name] == m] for name, x in self.criteria.items()
-            ]
+            marks = {name: "*" if self.selected[name] == m else " " for name in self.criteria}
+            values = [figure(x[m]) + marks[name] for name, x in self.criteria.items()]
             rows.append([str(m), f"{self.ssr[m]:.6g}", *values, "  " + ", ".join(labels)])
         width = max(len(row[-1]) for row in rows)
-        timeline = self._model.timeline
-        found, again = (
-            ", ".join(map(timeline.label, x)) for x in (self.sequential, self.repartition)
-        )
-        dates = f", after {found}" + (f" (repartitioned: {again})" if again != found else "")
+        return columns([[*row[:-1], row[-1].ljust(width)] for row in rows])
+
+    def _verdict(self) -> list[str]:
+        found = counted(self.n_breaks) + after(self._labels(self.sequential))
+        if self.repartition != self.sequential:
+            found += f" (repartitioned: {', '.join(self._labels(self.repartition))})"
+        lines = [f"The sequential procedure at {100 * self.level:g}% finds {found}."]
+        if self.sequential != self.breaks[self.n_breaks]:
+            lines.append("The regimes below are at that number's least-squares dates.")
+        return lines
+
+    def _lines(self) -> list[str]:
         return [
             "Bai-Perron tests for structural breaks",
-            self._model.describe(),
-            *self._settings,
+            self._tests.model.describe(),
+            *self._settings(),
             "",
             *tests_table(self.tests),
             "",
-            *columns([[*row[:-1], row[-1].ljust(width)] for row in rows]),
+            *self._criteria_table(),
             "",
-            f"The sequential procedure at {100 * self.level:g}% finds {self.n_breaks} "
-            f"break{'s' * (self.n_breaks != 1)}{dates if found else ''}.",
-            *[UNDECIDED] * bool(np.isnan(self.supf_next[0])),
-            *["The regimes below are at that number's least-squares dates."]
-            * (self.sequential != self.breaks[self.n_breaks]),
+            *self._verdict(),
             "",
-            *self.fit()._lines(),
+            *self.fit()._regimes(),
+            *notes_section(self.notes),
         ]
 
     def _content(self) -> dict[str, Any]:
-        names = "min_size level ssr breaks labels supf supf_next next_break udmax wdmax tests"
-        names += " criteria n_breaks selected sequential repartition"
-        head = {"method": "bai-perron", "nobs": self._model.batch.nobs}
-        return head | {k: getattr(self, k) for k in names.split()} | {"fit": self.fit()._content()}
+        return {
+            "method": "bai-perron",
+            "nobs": self._tests.batch.nobs,
+            "min_size": self.min_size,
+            "level": self.level,
+            "lags": self.lags,
+            "ssr": self.ssr,
+            "breaks": self.breaks,
+            "labels": self.labels,
+            "supf": self.supf,
+            "supf_next": self.supf_next,
+            "next_break": self.next_break,
+            "udmax": self.udmax,
+            "wdmax": self.wdmax,
+            "tests": self.tests,
+            "criteria": self.criteria,
+            "n_breaks": self.n_breaks,
+            "selected": self.selected,
+            "sequential": self.sequential,
+            "repartition": self.repartition,
+            "fit": self.fit()._content(),
+            "notes": self.notes,
+        }
 
     def plot(self, breaks: int | None = None) -> "Figure":
         """Draw the series, the regime fits and the dates with their 95% intervals."""

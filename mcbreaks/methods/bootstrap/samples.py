@@ -1,14 +1,17 @@
 """Bootstrap samples of a regression under its null: Jouini and Boutahar (2010), Section 3."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mcbreaks.errors import InputError
 from mcbreaks.kernels.recursions import recurse
-from mcbreaks.methods.bootstrap.schemes import SIEVES, ErrorLaw, Scheme
+from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS
+from mcbreaks.methods.bootstrap.schemes import SCHEMES, SERIAL, SIEVES, ErrorLaw, Scheme
 from mcbreaks.methods.bootstrap.sieve import fit_sieve
 from mcbreaks.methods.regression.batch import Batch, along_time
+from mcbreaks.methods.regression.inputs import Regression, choice, whole
 
 _CHUNK = 2**16  # numbers in a column of a batch of draws, so that it stays in cache
 
@@ -21,6 +24,12 @@ class Resampler(NamedTuple):
     lag_columns: Mapping[int, int]  # the lag of y that each such regressor is, by its position
     block_length: int | None = None
 
+    def describe(self) -> str:
+        """Say how the draws are made."""
+        kind = "recursive in the lags" if self.lag_columns else "with the regressors held fixed"
+        scheme = "auto (a sieve)" if self.scheme == "auto" else self.scheme
+        return f"Bootstrap: {scheme}, {self.draws} draws, {kind}."
+
     def null(self, batch: Batch, dates: np.ndarray, seeds: np.ndarray) -> "Null":
         """Fit the model with breaks at ``dates``, by [series, break]."""
         if self.scheme in SIEVES:
@@ -31,6 +40,36 @@ class Resampler(NamedTuple):
         errors = ErrorLaw.of(self.scheme, residuals, freedom, self.block_length)
         paths = along_time(coefficients, dates, batch.nobs)
         return Null(batch, paths, errors._replace(partials=partials), self.lag_columns, seeds)
+
+
+def checked_resampler(
+    scheme: Scheme | None,
+    draws: int,
+    block_length: int | None,
+    model: Regression,
+    schemes: Sequence[str] = SCHEMES,
+) -> Resampler | None:
+    """Check a user's bootstrap options.
+
+    The schemes that keep serial correlation also rebuild lags of y that came as columns.
+    """
+    choice("bootstrap", scheme, (*schemes, None))
+    draws = whole("draws", draws, 1, MAX_DRAWS)
+    check_block_length(scheme, block_length, model.batch.nobs)
+    if scheme is None:
+        return None
+    own = {n: lag for lag, n in enumerate(model.lag_columns, 1)}
+    return Resampler(
+        scheme, draws, model.all_lag_columns() if scheme in SERIAL else own, block_length
+    )
+
+
+def check_block_length(scheme: str | None, length: int | None, nobs: int) -> None:
+    """Check a user's block length."""
+    if length is not None:
+        whole("block_length", length, 1, nobs // 2)
+        if scheme != "block":
+            raise InputError('block_length belongs to bootstrap="block"; ask for that as well')
 
 
 class Null(NamedTuple):

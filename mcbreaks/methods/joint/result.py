@@ -9,7 +9,8 @@ import pandas as pd
 from mcbreaks.methods.joint.problems import Name, Problem
 from mcbreaks.methods.regression.drawing import draw_regimes
 from mcbreaks.methods.regression.inputs import Regression
-from mcbreaks.methods.regression.result import UNDECIDED, Result, Test, columns, figure, probability
+from mcbreaks.methods.regression.notes import UNDECIDED
+from mcbreaks.methods.regression.result import Result, Test, columns, figure, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -46,7 +46,15 @@ class Batch:
     @classmethod
     def of(cls, columns: Sequence[np.ndarray], q: int) -> "Batch":
         """Make a batch from columns that broadcast to [series, time]."""
-        return cls(np.stack(np.broadcast_arrays(*map(np.atleast_2d, columns)), axis=1), q)
+        count = max((len(column) for column in columns if column.ndim == 2), default=1)
+        raw = np.empty((count, len(columns), columns[-1].shape[-1]))
+        for n, column in enumerate(columns):
+            raw[:, n] = column
+        return cls(raw, q)
+
+    def conditioned(self) -> "Batch":
+        """Return the same regressions without the user's units, on which HAC bandwidths depend."""
+        return Batch(self.data, self.q)
 
     def take(self, series: np.ndarray) -> "Batch":
         """Return some series of the batch."""

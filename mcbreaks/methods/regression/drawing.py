@@ -32,7 +32,7 @@ def draw_regimes(
     for n, interval in enumerate(intervals):
         if interval:
             ends = time[np.clip(interval, 1, len(time)) - 1]
-            height, label = [0.03 + 0.025 * n] * 2, "interval for the date" * (n == 0)
+            height, label = [0.03 + 0.025 * n] * 2, "interval for the date" if n == 0 else ""
             style = {"color": BLUE, "marker": "|", "transform": top.get_xaxis_transform()}
             top.plot(ends, height, linewidth=1, label=label, **style)
     top.set_ylabel(literal(name))
@@ -56,7 +56,7 @@ def _by_regime(
     lost = timeline.lost
     for first, stop in zip([lost, *dates], [*dates, len(time)], strict=True):
         part = values[first - lost : stop - lost]
-        panel.plot(time[first:stop], part, color=colour, label=label * (first == lost))
+        panel.plot(time[first:stop], part, color=colour, label=label if first == lost else "")
     for date in dates:
         panel.axvline(time[date - 1], color=colour, linestyle=":", linewidth=1)
         place = {"xycoords": panel.get_xaxis_transform(), "ha": "center", "color": colour}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mcbreaks.errors import InputError, unknown
-from mcbreaks.methods.regression.batch import Batch
+from mcbreaks.methods.regression.batch import Batch, bic_lags
 from mcbreaks.sample import MAX_LAG
 from responsesurfaces import design
 
@@ -59,6 +59,13 @@ class Regression:
     timeline: Timeline
     lag_columns: list[int]  # where y(-1), y(-2), … are among the regressors
 
+    def all_lag_columns(self) -> dict[int, int]:
+        """Return the lag of y that each such regressor is, also of those that the user passed."""
+        *regressors, y = self.batch.raw[0]
+        found = {n: which_lag(column, y) for n, column in enumerate(regressors)}
+        own = {n: lag for lag, n in enumerate(self.lag_columns, 1)}
+        return {n: lag for n, lag in found.items() if lag} | own
+
     def describe(self) -> str:
         """Say what was regressed on what, and over which rows."""
         q, (first, last) = self.batch.q, self.timeline.regimes([])[0]
@@ -91,6 +98,13 @@ def fraction(name: str, value: Any, most: float = 1.0, *, closed: bool = False) 
     return float(value)
 
 
+def law_size(nobs: Any) -> int | None:
+    """Check ``critical_nobs``."""
+    if isinstance(nobs, float) and nobs.is_integer():
+        nobs = int(nobs)
+    return None if nobs is None else whole("critical_nobs", nobs, 2, 10**12)
+
+
 def choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     """Check an option that takes one of a few values."""
     if not isinstance(value, str | int | None) or value not in choices:
@@ -105,7 +119,8 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
     index = y.index if labelled else pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
     if len(index) > MAX_NOBS:
         raise InputError(f"y has {len(index):,} rows, and the limit is {MAX_NOBS:,}; aggregate it")
-    _check_order(index)
+    if labelled:
+        _check_order(index)
     columns = read_columns(y, "y", y, index)
     if len(columns) != 1:
         raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
@@ -113,6 +128,8 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
 
 
 def _check_order(index: pd.Index) -> None:
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return
     dated = index.inferred_type in ("datetime64", "datetime", "date", "period")
     year_first = index.inferred_type == "string" and index.str.match(r"\d{4}").all()
     backwards = index.is_monotonic_decreasing and not index.is_monotonic_increasing
@@ -138,11 +155,12 @@ def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
     """Return the named columns of regressors, which must have the rows of y."""
     if table is None or np.shape(table) == (0,) or np.shape(table)[1:] == (0,):
         return []
+    labelled = isinstance(y, pd.Series | pd.DataFrame)
+    if labelled and isinstance(table, pd.Series | pd.DataFrame) and not table.index.equals(index):
+        raise InputError(f"{role} and y have different indexes; align them first")
     if isinstance(table, pd.Series):
-        table = table.to_frame(role if table.name is None else table.name)
-    if isinstance(table, pd.DataFrame):
-        if isinstance(y, pd.Series | pd.DataFrame) and not table.index.equals(index):
-            raise InputError(f"{role} and y have different indexes; align them first")
+        named = [(role if table.name is None else str(table.name), table)]
+    elif isinstance(table, pd.DataFrame):
         named = [(str(name), column) for name, column in table.items()]
     else:
         values = (
@@ -162,7 +180,6 @@ def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
         )
     if len(named) > MAX_REGRESSORS:
         raise InputError(f"{role} has {len(named)} columns, and the limit is {MAX_REGRESSORS}")
-    labelled = isinstance(y, pd.Series | pd.DataFrame)
     return [(name, _numbers(name, x, index if labelled else None)) for name, x in named]
 
 
@@ -170,17 +187,22 @@ def _numbers(name: str, column: Any, index: pd.Index | None) -> np.ndarray:
     try:
         if column.dtype.kind in "cmM":
             raise TypeError
-        values = pd.Series(column).to_numpy(float, na_value=np.nan)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            values = np.asarray(column, float)
+        else:
+            values = pd.Series(column).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers, not {column.dtype}; convert it") from None
-    if len(rows := np.flatnonzero(~np.isfinite(values))):
+    size = abs(values).max()
+    if not math.isfinite(size):
+        rows = np.flatnonzero(~np.isfinite(values))
         places = [str(n) if index is None else f"{n} ({index[n]})" for n in rows[:10]]
         raise InputError(
             f"{name} is missing or infinite in rows {', '.join(places)}"
             f"{f' and {len(rows) - 10} more' if len(rows) > 10 else ''}, counting from 0; "
             "fill them or cut the sample, as dropping rows would shift the dates"
         )
-    if (size := abs(values).max()) > LARGEST or 0 < size < 1 / LARGEST:
+    if size > LARGEST or 0 < size < 1 / LARGEST:
         raise InputError(f"{name} is of the order {size:.0e}; rescale it to within 1e±30")
     return values
 
@@ -188,6 +210,18 @@ def _numbers(name: str, column: Any, index: pd.Index | None) -> np.ndarray:
 def lags_of(name: str, values: np.ndarray, lags: int) -> Columns:
     """Return lags 1 to ``lags``; the first rows are meaningless, and must be dropped."""
     return [(f"{name}(-{lag})", np.roll(values, lag)) for lag in range(1, lags + 1)]
+
+
+def is_lag(column: np.ndarray, values: np.ndarray, lag: int, tolerance: float) -> bool:
+    """Tell whether a column is a lag of some values, within a share of its standard deviation."""
+    return bool(abs(column[lag:] - values[:-lag]).max() < tolerance * column.std())
+
+
+def which_lag(column: np.ndarray, values: np.ndarray) -> int:
+    """Return the lag of ``values`` that a column is, or 0."""
+    lags = np.arange(1, min(MAX_LAG, len(column) // 2) + 1)
+    likely = lags[abs(column[-1] - values[-1 - lags]) < 1e-6 * column.std()]
+    return next((int(lag) for lag in likely if is_lag(column, values, lag, 1e-6)), 0)
 
 
 def by_role(
@@ -207,9 +241,24 @@ def by_role(
 
 
 def regression(
-    y: Any, breaking: Any, fixed: Any, intercept: Intercept, lags: int = 0, fixed_lags: bool = False
+    y: Any,
+    breaking: Any,
+    fixed: Any,
+    intercept: Intercept,
+    lags: int = 0,
+    fixed_lags: bool = False,
+    max_lags: int | None = None,
 ) -> Regression:
-    """Check and assemble a regression, adding the intercept and the lags of y."""
+    """Check and assemble a regression, adding the intercept and the lags of y.
+
+    With ``max_lags`` BIC chooses the lags, and only those chosen cost rows.
+    """
+    if max_lags is not None:
+        if lags:
+            raise InputError("give either `lags` or `max_lags`, for BIC to choose")
+        most = whole("max_lags", max_lags, 0, MAX_LAG)
+        widest = regression(y, breaking, fixed, intercept, most, fixed_lags)
+        lags = int(bic_lags(widest.batch, widest.lag_columns)[0])
     choice("intercept", intercept, ("breaking", "fixed", None))
     name, values, index = read_series(y)
     lags = whole("lags", lags, 0, MAX_LAG)
@@ -233,6 +282,8 @@ def check_rank(columns: Columns, lost: int) -> None:
         raise InputError(
             f"T = {max(nobs, 0)} is too few rows for {len(columns)} regressors; add data"
         )
+    if len(columns) == 1 and columns[0][1][lost:].any():
+        return
     together = Batch.of([*(column[lost:] for _, column in columns), np.zeros(nobs)], len(columns))
     for n, (name, column) in enumerate(columns):
         if not together.units[0, n, n] > 1e-11 * np.linalg.norm(column[lost:]):

@@ -2,19 +2,40 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mcbreaks.kernels.regression.covariance import Switches, estimates
+from mcbreaks.kernels.regression.regimes import least_squares
+from mcbreaks.methods.regression.batch import Batch
 from mcbreaks.methods.regression.drawing import draw_regimes
-from mcbreaks.methods.regression.inputs import Regression
-from mcbreaks.methods.regression.result import Result, columns, figure
+from mcbreaks.methods.regression.inputs import Regression, whole
+from mcbreaks.methods.regression.result import (
+    Result,
+    Test,
+    columns,
+    figure,
+    notes_section,
+    probability,
+)
+from mcbreaks.methods.regression.serial import longest_order
+from responsesurfaces.design import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Interval(NamedTuple):
+    """The ends of a date's interval among the rows used, or the reason why it has none."""
+
+    real: list[float]
+    rows: list[float]
+    reason: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +52,7 @@ class RegimeFit(Result):
         A row for each regime and a column for each regressor; fixed ones repeat. NaN marks a
         regime in which the regressors are collinear.
     residuals
-        Over the rows used.
+        Over the rows used. For 2SLS they are the structural ones, of the actual regressors.
     intervals
         For each break, on the scale of ``breaks``, and not clipped to the sample. None where
         there is none; ``notes`` says why.
@@ -50,7 +71,28 @@ class RegimeFit(Result):
     notes: list[str]
     _model: Regression
 
+    def breusch_godfrey(self, lags: int | None = None) -> Test:
+        """Test the residuals for serial correlation, by T R² with its χ² law.
+
+        They are regressed on each regime's regressors and on their own ``lags``, which are zero
+        before the sample. The default is 4 lags at T = 100, and grows as T^(1/4).
+        """
+        batch = self._model.batch
+        lags = longest_order(batch.nobs) if lags is None else whole("lags", lags, 1, batch.nobs - 1)
+        past = [np.pad(self.residuals[:-lag], (lag, 0)) for lag in range(1, lags + 1)]
+        edges = batch.edges(np.array([self.breaks], np.int64) - self._model.timeline.lost)
+        data = np.array([[*batch.data[0, :-1], *past, self.residuals]])
+        fit, total = least_squares(data, batch.q, batch.all, edges), (self.residuals**2).sum()
+        if total == 0 or fit.rank[0] >= batch.nobs:
+            return Test(math.nan, note="undefined: the regression fits exactly")
+        statistic = float(batch.nobs * (1 - (fit.residuals**2).sum() / total))
+        critical = dict(zip(LEVELS, special.chdtri(lags, LEVELS).tolist(), strict=True))
+        return Test(statistic, float(special.chdtrc(lags, max(statistic, 0))), critical)
+
     def _lines(self) -> list[str]:
+        return self._regimes() + notes_section(self.notes)
+
+    def _regimes(self) -> list[str]:
         timeline, names = self._model.timeline, list(self.coefficients.columns)
         rows = [["regime", "first", "last", "rows", *names]]
         lengths = np.diff([timeline.lost, *self.breaks, len(timeline.index)])
@@ -68,13 +110,22 @@ class RegimeFit(Result):
                 span = " to ".join(map(timeline.label, limits)) if limits else "none"
                 rows.append([str(n), f"{timeline.label(date)} (row {date})", span])
             lines += ["", *columns(rows, 3)]
-        return lines + self.notes
+        test, lags = self.breusch_godfrey(), longest_order(len(self.residuals))
+        outcome = f"{figure(test.statistic, '.2f')} ({probability(test.pvalue)})"
+        return [*lines, "", f"Breusch-Godfrey test of the residuals, up to lag {lags}: {outcome}"]
 
     def _content(self) -> dict[str, Any]:
-        tables = {name: getattr(self, name).to_numpy() for name in ("coefficients", "std_errors")}
-        plain = ("breaks", "regimes", "intervals", "real_intervals", "coverage", "notes")
-        return {"regressors": self._model.regressors, **tables} | {
-            k: getattr(self, k) for k in plain
+        return {
+            "regressors": self._model.regressors,
+            "coefficients": self.coefficients.to_numpy(),
+            "std_errors": self.std_errors.to_numpy(),
+            "breaks": self.breaks,
+            "regimes": self.regimes,
+            "intervals": self.intervals,
+            "real_intervals": self.real_intervals,
+            "coverage": self.coverage,
+            "breusch_godfrey": self.breusch_godfrey(),
+            "notes": self.notes,
         }
 
     def plot(self) -> "Figure":
@@ -89,14 +140,14 @@ def fit_regimes(
     model: Regression,
     dates: np.ndarray,
     switches: Switches,
-    intervals: list[tuple[float, float] | str] | None = None,
+    intervals: Sequence[Interval] = (),
     coverage: float | None = None,
+    units: np.ndarray | None = None,
 ) -> RegimeFit:
-    """Fit a user's regression at dates among the rows used."""
+    """Fit a user's regression at dates among the rows used; ``units`` are those of a bandwidth."""
     batch, edges = model.batch, model.batch.edges(dates[None])
-    standard, covariance = estimates(
-        batch.data, batch.units, batch.q, batch.all, edges, switches, False
-    )
+    units = batch.units if units is None else units
+    standard, covariance = estimates(batch.data, units, batch.q, batch.all, edges, switches, False)
     return label_fit(model, dates, standard, covariance[0], intervals, coverage)
 
 
@@ -112,41 +163,48 @@ def blank_unidentified(model: Regression, dates: np.ndarray, coefficients: np.nd
     return notes
 
 
+def standard_errors(batch: Batch, covariance: np.ndarray, regimes: int) -> np.ndarray:
+    """Turn a kernel's covariance for one series into the user's errors, by [regime, column]."""
+    q, p, back = batch.q, batch.p, np.linalg.inv(batch.units[0, :-1, :-1])
+    errors = np.empty((regimes, q + p))
+    for n in range(regimes):
+        own = [*range(n * q, (n + 1) * q), *range(regimes * q, regimes * q + p)]
+        errors[n] = np.sqrt(abs(np.diag(back @ covariance[np.ix_(own, own)] @ back.T)))
+    return errors
+
+
+def by_regime(values: np.ndarray, model: Regression) -> pd.DataFrame:
+    """Label values by [regime, regressor]."""
+    return pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="regime"), model.regressors)
+
+
 def label_fit(
     model: Regression,
     dates: np.ndarray,
     standard: np.ndarray,
     covariance: np.ndarray,
-    intervals: list[tuple[float, float] | str] | None = None,
+    intervals: Sequence[Interval] = (),
     coverage: float | None = None,
 ) -> RegimeFit:
     """Put a kernel's coefficients and their covariance into the user's units and labels."""
-    batch, timeline = model.batch, model.timeline
-    q, p, regimes = batch.q, batch.p, len(dates) + 1
-    coefficients, errors = batch.in_units(standard)[0], np.empty((regimes, q + p))
-    back, breaks = np.linalg.inv(batch.units[0, :-1, :-1]), timeline.dates(dates)
-    for n in range(regimes):
-        own = [*range(n * q, (n + 1) * q), *range(regimes * q, regimes * q + p)]
-        errors[n] = np.sqrt(abs(np.diag(back @ covariance[np.ix_(own, own)] @ back.T)))
+    batch, timeline, lost = model.batch, model.timeline, model.timeline.lost
+    coefficients, breaks = batch.in_units(standard)[0], timeline.dates(dates)
     notes = blank_unidentified(model, dates, coefficients)
-    real = [
-        None if isinstance(x, str) else (x[0] + timeline.lost, x[1] + timeline.lost)
-        for x in intervals or []
-    ]
     notes += [
-        f"Break {n} has no interval: {x}."
-        for n, x in enumerate(intervals or [], 1)
-        if isinstance(x, str)
+        f"Break {n} has no interval: {x.reason}." for n, x in enumerate(intervals, 1) if x.reason
     ]
-    labels = {"index": pd.RangeIndex(1, regimes + 1, name="regime"), "columns": model.regressors}
     return RegimeFit(
         breaks=breaks,
         regimes=timeline.regimes(breaks),
-        coefficients=pd.DataFrame(coefficients, **labels),
-        std_errors=pd.DataFrame(errors, **labels),
+        coefficients=by_regime(coefficients, model),
+        std_errors=by_regime(standard_errors(batch, covariance, len(dates) + 1), model),
         residuals=batch.fit(dates[None])[1][0],
-        intervals=[ends and (math.floor(ends[0]), math.floor(ends[1]) + 1) for ends in real],
-        real_intervals=real,
+        intervals=[
+            None if x.reason else (int(x.rows[0]) + lost, int(x.rows[1]) + lost) for x in intervals
+        ],
+        real_intervals=[
+            None if x.reason else (x.real[0] + lost, x.real[1] + lost) for x in intervals
+        ],
         coverage=coverage,
         notes=notes,
         _model=model,

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, is_dataclass
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +15,6 @@ from responsesurfaces.design import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-UNDECIDED = "That is no evidence of stability: a first test is undefined, so it could not reject."
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,20 @@ class Test:
 
 def asymptotic(test: str, statistic: float, note: str = "", **design: Any) -> Test:
     """Look a statistic up in the tables; ``note`` says why it may be undefined."""
-    statistic, note = float(statistic), note if not math.isfinite(statistic) else ""
+    statistic = float(statistic)
+    note = "" if math.isfinite(statistic) else note
     try:
-        critical = rs.critical_value(test, LEVELS, **design).tolist()
+        critical = critical_values(test, LEVELS, **design)
     except rs.OutOfRangeError as error:
         return Test(statistic, note=note or f"no p-value: {error}")
     pvalue = rs.pvalue(test, statistic, **design)
     return Test(statistic, pvalue, dict(zip(LEVELS, critical, strict=True)), note=note)
+
+
+@lru_cache(maxsize=4096)
+def critical_values(test: str, levels: tuple[float, ...], **design: Any) -> tuple[float, ...]:
+    """Look critical values up once for each design."""
+    return tuple(rs.critical_value(test, levels, **design).tolist())
 
 
 def table_trim(trim: float, min_size: int, nobs: int, breaks: int) -> float:
@@ -64,7 +70,7 @@ def table_trim(trim: float, min_size: int, nobs: int, breaks: int) -> float:
 
 
 class Result(ABC):
-    """The outcome of a method on one data set."""
+    """The outcome of a method on one data set. Parts of it may be computed on first use."""
 
     @abstractmethod
     def _lines(self) -> list[str]: ...
@@ -83,6 +89,13 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values that JSON can hold, with None for the undefined."""
         return dict(_plain(self._content()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Finish the work first, so that a worker does it and not the process that reads it."""
+        members = vars(type(self))
+        lazy = [name for name in members if isinstance(members[name], cached_property)]
+        finished = {name: getattr(self, name) for name in lazy}
+        return {name: x for name, x in vars(self).items() if name not in lazy} | finished
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -115,6 +128,23 @@ def columns(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
     ]
 
 
+def counted(breaks: int) -> str:
+    """Write a number of breaks."""
+    return "1 break" if breaks == 1 else f"{breaks} breaks"
+
+
+def after(labels: Sequence[str]) -> str:
+    """Write the clause that dates some breaks."""
+    return f", after {', '.join(labels)}" if labels else ""
+
+
+def notes_section(notes: Sequence[str]) -> list[str]:
+    """Lay out a result's notes, to end its summary."""
+    if not notes:
+        return []
+    return ["", "Notes", *(f"- {note}" for note in notes)]
+
+
 def figure(value: float | None, pattern: str = ".3f") -> str:
     """Write a number, or a dash where there is none."""
     return "-" if value is None or math.isnan(value) else format(value, pattern)
@@ -128,14 +158,13 @@ def probability(value: float | None) -> str:
 def tests_table(tests: dict[str, Test]) -> list[str]:
     """Lay out tests, with each distinct note once underneath."""
     drawn = any(test.bootstrap_pvalue is not None for test in tests.values())
-    notes = {
-        text: f"({n})" for n, text in enumerate({t.note: 0 for t in tests.values() if t.note}, 1)
-    }
-    levels = (0.1, 0.05, 0.01)
-    rows = [["test", "statistic", "p-value", *["bootstrap"] * drawn, "10%", "5%", "1%", ""]]
+    reasons = dict.fromkeys(test.note for test in tests.values() if test.note)
+    marks = {text: f"({n})" for n, text in enumerate(reasons, 1)}
+    heads = ["p-value", "bootstrap"] if drawn else ["p-value"]
+    rows = [["test", "statistic", *heads, "10%", "5%", "1%", ""]]
     for name, test in tests.items():
-        pvalues = [test.pvalue, *[test.bootstrap_pvalue] * drawn]
-        critical = [figure(test.critical_values.get(level), ".2f") for level in levels]
-        marks = f"{test.stars + notes.get(test.note, ''):6}"
-        rows.append([name, figure(test.statistic), *map(probability, pvalues), *critical, marks])
-    return [*columns(rows), *(f"{mark} {text}" for text, mark in notes.items())]
+        pvalues = [test.pvalue, test.bootstrap_pvalue] if drawn else [test.pvalue]
+        critical = [figure(test.critical_values.get(level), ".2f") for level in (0.1, 0.05, 0.01)]
+        signs = f"{test.stars + marks.get(test.note, ''):6}"
+        rows.append([name, figure(test.statistic), *map(probability, pvalues), *critical, signs])
+    return [*columns(rows), *(f"{mark} {text}" for text, mark in marks.items())]

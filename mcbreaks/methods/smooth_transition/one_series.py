@@ -2,17 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
 
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.regression.covariance import PLAIN
-from mcbreaks.methods.regression import inputs
-from mcbreaks.methods.regression.batch import bic_lags
+from mcbreaks.methods.regression import inputs, notes
 from mcbreaks.methods.regression.inputs import Intercept, Regression
 from mcbreaks.methods.regression.regime_fit import RegimeFit, fit_regimes
-from mcbreaks.methods.regression.result import UNDECIDED, Result, columns, figure, probability
+from mcbreaks.methods.regression.result import (
+    Result,
+    after,
+    columns,
+    counted,
+    figure,
+    notes_section,
+    probability,
+)
 from mcbreaks.methods.smooth_transition import lm_tests
-from mcbreaks.sample import MAX_LAG
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,24 +64,42 @@ class SmoothTransitionResult(Result):
         By the null number of breaks m.
     lags
         The number of lags of y, as given or as BIC chose.
+    notes
+        What is amiss, each with its remedy. Clean data gets none.
     """
 
     n_breaks: int
-    breaks: list[int]
     steps: list[Step]
     lags: int
-    _fit: RegimeFit
     _model: Regression
     _procedure: lm_tests.Procedure
+
+    @cached_property
+    def _dates(self) -> np.ndarray:
+        return self._model.batch.best_dates(self._procedure.min_size, self.n_breaks)[0]
+
+    @cached_property
+    def breaks(self) -> list[int]:
+        return self._model.timeline.dates(self._dates)
 
     @property
     def labels(self) -> list[str]:
         """The label of the last observation before each break."""
         return [self._model.timeline.label(date) for date in self.breaks]
 
+    @cached_property
+    def notes(self) -> list[str]:
+        model, size, fit = self._model, self._procedure.min_size, self.fit()
+        found = [notes.UNDECIDED] if self.steps[0].note else []
+        remedy = f"Use max_lags with fixed_lags, or bai_perron with {notes.AUTO}"
+        found += notes.persistence(fit.residuals, False, remedy)
+        room = model.batch.nobs // size - 1
+        found += notes.search_ended(self.n_breaks, self._procedure.max_breaks, room)
+        return found + notes.shortest_regimes(model.timeline, self.breaks, size) + fit.notes
+
     def fit(self) -> RegimeFit:
         """Return the regimes' coefficients and standard errors."""
-        return self._fit
+        return fit_regimes(self._model, self._dates, PLAIN)
 
     def _lines(self) -> list[str]:
         procedure, label = self._procedure, self._model.timeline.label
@@ -80,38 +107,42 @@ class SmoothTransitionResult(Result):
             ["breaks", "dates under the null", procedure.form.upper(), "df", "p-value", "level", ""]
         ]
         for m, step in enumerate(self.steps):
-            test = (
-                figure(step.statistic),
-                ", ".join(map(str, step.degrees)),
-                probability(step.pvalue),
-            )
-            dates, decision = ", ".join(map(label, step.breaks)), "rejected" * step.rejected
+            dates, degrees = ", ".join(map(label, step.breaks)), ", ".join(map(str, step.degrees))
+            test = figure(step.statistic), degrees, probability(step.pvalue)
+            decision = "rejected" if step.rejected else ""
             rows.append([f"{m} v {m + 1}", dates, *test, f"{step.level:.4g}", decision])
-        last = self.steps[-1]
+        table = columns(rows, 2)
+        if self.steps[-1].note:
+            table.append(self.steps[-1].note)
+        variant = ", TV-AR variant" if procedure.variant == "tvar" else ""
         return [
-            f"Strikholm's smooth-transition procedure (LM{procedure.order}"
-            f"{', TV-AR variant' * (procedure.variant == 'tvar')})",
+            f"Strikholm's smooth-transition procedure (LM{procedure.order}{variant})",
             self._model.describe(),
             f"Regimes of at least h = {procedure.min_size} rows.",
             "",
-            *columns(rows, 2),
-            *[last.note] * bool(last.note),
+            *table,
             "",
-            f"It finds {self.n_breaks} break{'s' * (self.n_breaks != 1)}"
-            f"{', the most that were considered' * last.rejected}"
-            f"{', after ' * bool(self.breaks)}{', '.join(self.labels)}.",
-            *[UNDECIDED] * bool(self.steps[0].note),
+            f"It finds {counted(self.n_breaks)}{after(self.labels)}.",
             "",
-            *self._fit._lines(),
+            *self.fit()._regimes(),
+            *notes_section(self.notes),
         ]
 
     def _content(self) -> dict[str, Any]:
-        names = ("n_breaks", "breaks", "labels", "lags", "steps")
-        head = {"method": "smooth-transition", "nobs": self._model.batch.nobs}
-        return head | {name: getattr(self, name) for name in names} | {"fit": self._fit._content()}
+        return {
+            "method": "smooth-transition",
+            "nobs": self._model.batch.nobs,
+            "n_breaks": self.n_breaks,
+            "breaks": self.breaks,
+            "labels": self.labels,
+            "lags": self.lags,
+            "steps": self.steps,
+            "fit": self.fit()._content(),
+            "notes": self.notes,
+        }
 
     def plot(self) -> "Figure":
-        return self._fit.plot()
+        return self.fit().plot()
 
 
 def smooth_transition(
@@ -161,14 +192,8 @@ def smooth_transition(
     >>> smooth_transition(example("real-interest"), max_lags=5).labels
     ['1974Q3', '1979Q4']
     """
-    if max_lags is not None:
-        if lags:
-            raise InputError("give either `lags` or `max_lags`, for BIC to choose")
-        most = inputs.whole("max_lags", max_lags, 0, MAX_LAG)
-        widest = inputs.regression(y, breaking, fixed, intercept, most, fixed_lags)
-        lags = int(bic_lags(widest.batch, widest.lag_columns)[0])
-    model = inputs.regression(y, breaking, fixed, intercept, lags, fixed_lags)
-    batch, timeline = model.batch, model.timeline
+    model = inputs.regression(y, breaking, fixed, intercept, lags, fixed_lags, max_lags)
+    batch = model.batch
     size = inputs.regime_size(trim, batch.nobs, batch.q)
     most = inputs.number_of_breaks("max_breaks", max_breaks, batch.nobs, size, 10)
     inputs.choice("form", form, get_args(lm_tests.Form))
@@ -185,11 +210,8 @@ def smooth_transition(
         variant=variant,
     )
     steps = [_step(one, model) for one in lm_tests.select(batch, procedure)[1]]
-    dates = batch.best_dates(size, sum(step.rejected for step in steps))[0]
-    fit = fit_regimes(model, dates, PLAIN)
-    return SmoothTransitionResult(
-        len(dates), timeline.dates(dates), steps, lags, fit, model, procedure
-    )
+    breaks = sum(step.rejected for step in steps)
+    return SmoothTransitionResult(breaks, steps, len(model.lag_columns), model, procedure)
 
 
 def _step(found: lm_tests.Steps, model: Regression) -> Step:

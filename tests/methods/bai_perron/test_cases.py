@@ -28,6 +28,7 @@ def analyse(case, **changes):
         "hetero_errors": switch["hetvar"],
         "hetero_regressors": switch["hetdat"],
         "critical_nobs": 1000,
+        "exact": False,  # the established programs iterate
     }
     regressors = data[case["breaking"][1:]], data[case["fixed"]]
     return mb.bai_perron(data[case["y"]], *regressors, **options | changes)
@@ -74,6 +75,6 @@ def test_reference_case(name):
     if quirk := case.get("gauss_prewhitening"):
         check_tests(case, quirk, prewhiten="gauss")
     if exact := case.get("exact_one_break"):
-        result = analyse(case, exact=True)
+        result = analyse(case, exact=None)
         assert result.breaks[1] == exact["breaks"]
         close([result.ssr[1], result.supf[1]], [exact["ssr"], exact["supf"]])
