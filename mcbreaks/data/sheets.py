@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 import unicodedata
 import warnings
@@ -18,6 +19,7 @@ from mcbreaks.errors import InputError, unknown
 
 MAX_FILE_BYTES = 200_000_000
 MAX_ROWS = 1_000_000
+MAX_SERIES = 200_000
 _HEAD = 200  # lines in which the header is looked for
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +72,9 @@ def read_table(path: Path, name: str, encoding: str | None, sheet: str | None) -
     elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")):
         raise InputError(f"{path.name} is in a format that is not read; save it as .xlsx or CSV")
     else:
-        readings = _delimited(_decode(content, encoding))
+        text = _decode(content, encoding)
+        _check_length(text, path)
+        readings = _delimited(text)
     names: list[str] = []
     problems = []
     for separator, rows in readings:
@@ -92,6 +96,15 @@ def read_table(path: Path, name: str, encoding: str | None, sheet: str | None) -
         raise InputError(f"{path.name} has no row of column names; add one above the data")
     hint = "" if all(x.isascii() for x in names) else " (if names look garbled, give --encoding)"
     raise InputError(unknown("column", name, names) + hint)
+
+
+def _check_length(text: str, path: Path) -> None:
+    """Refuse more rows than a test takes, before any is parsed."""
+    if text.count("\n") <= MAX_SERIES:
+        return
+    rows = itertools.islice(re.finditer(r"(?m)^[-+\"]?\d", text), MAX_SERIES, None)
+    if next(rows, None):
+        raise InputError(f"{path.name} has over {MAX_SERIES:,} rows, the limit; aggregate it")
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
