@@ -45,7 +45,10 @@ PAGES = {
         "joint_tests",
         "Perron, Yamamoto and Zhou's tests for breaks in the coefficients and the variance.",
         "real-interest --y rate --trim 0.1 --robust",
-        {"max_breaks": "The most breaks in the coefficients [2]."},
+        {
+            "max_breaks": "The most breaks in the coefficients [2].",
+            "bootstrap": "auto (recommended), sieve or block.",
+        },
     ),
     "iv": Page(
         "iv_test",

@@ -98,6 +98,12 @@ def test(
     max_variance_breaks: Annotated[int | None, _option("The most variance breaks.")] = None,
     robust: Annotated[bool | None, _option("Wald forms with HAC.", "--robust")] = None,
     search: Annotated[str | None, _option("thorough or published.")] = None,
+    psi: Annotated[
+        str | None, _option("hybrid (default), null, alternative, iid or normal.")
+    ] = None,
+    strategy: Annotated[
+        str | None, _option("specific-to-general (default) or split-sample.")
+    ] = None,
     endogenous: Annotated[list[str] | None, _columns("Endogenous regressors.")] = None,
     instruments: Annotated[list[str] | None, _columns("Excluded instruments.")] = None,
     exogenous: Annotated[list[str] | None, _columns("Exogenous regressors.")] = None,

@@ -21,8 +21,7 @@ def notes_on(tests: SeriesTests, criteria: dict[str, np.ndarray]) -> list[str]:
         found += notes.persistence(batch.fit(tests.dates(fullest))[1][0], tests.serial)
     found += _search_ended(tests, breaks)
     found += notes.shortest_regimes(timeline, timeline.dates(tests.dates(fullest)[0]), size)
-    udmax = tests.test("UDmax")
-    pvalue = udmax.pvalue if udmax.bootstrap_pvalue is None else udmax.bootstrap_pvalue
+    pvalue = tests.test("UDmax").decisive
     remedy = f"With {AUTO} the procedure starts from UDmax"
     found += notes.disagreement(breaks, pvalue, tests.level, "UDmax", remedy)
     if "kt" in criteria and (undefined := np.flatnonzero(np.isnan(criteria["kt"]))).size:

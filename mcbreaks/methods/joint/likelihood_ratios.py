@@ -17,7 +17,16 @@ from mcbreaks.kernels.regression.hac import hybrid_covariance
 from mcbreaks.kernels.regression.regimes import least_squares
 from mcbreaks.methods.joint.published_search import PublishedSearch
 from mcbreaks.methods.joint.search import Dates, Search
+from mcbreaks.methods.joint.variances import (
+    Psi,
+    estimate_psi,
+    finite,
+    log_likelihood,
+    regime_means,
+    variance_ratio,
+)
 from mcbreaks.methods.regression.batch import Batch
+from mcbreaks.methods.regression.serial import whitened_f
 
 SearchName = Literal["thorough", "published"]
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -36,6 +45,16 @@ def _once(method: Method) -> Method:
     return remembered  # type: ignore[return-value]
 
 
+class Settings(NamedTuple):
+    """How to test; see `mcbreaks.joint_tests`."""
+
+    min_size: int
+    search: SearchName = "thorough"
+    robust: bool = False
+    psi: Psi = "hybrid"
+    whitened: bool = False  # test the coefficients by GLS with autoregressive errors
+
+
 class Model(NamedTuple):
     """Dates, and the fit at them."""
 
@@ -46,12 +65,13 @@ class Model(NamedTuple):
 class Joint:
     """The models and tests of one batch, with m coefficient breaks and n variance breaks."""
 
-    def __init__(self, batch: Batch, min_size: int, search: SearchName, robust: bool) -> None:
+    def __init__(self, batch: Batch, settings: Settings) -> None:
         batch = Batch(batch.raw, batch.q, orthogonal=True) if batch.p else batch
-        self.batch, self.size, self.robust = batch, min_size, robust
-        self.published = search == "published"
-        self.search = (PublishedSearch if self.published else Search)(batch, min_size)
-        self.none, self.whole = self.search.none, batch.edges(self.search.none)
+        self.batch, self.settings, self.size = batch, settings, settings.min_size
+        self.robust = settings.robust or settings.whitened
+        self.published = settings.search == "published"
+        self.search = (PublishedSearch if self.published else Search)(batch, self.size)
+        self.none, self.whole = batch.no_dates, batch.edges(batch.no_dates)
         self.results: dict[Any, Any] = {}
 
     def _at(self, dates: Dates) -> Model:
@@ -82,12 +102,8 @@ class Joint:
         return self._best(m, n, lambda model: model.fit.loglik)
 
     def _psi(self, null: Fits, alternative: Fits, spans: np.ndarray | None = None) -> np.ndarray:
-        """Return ψ, the long-run variance of u²/σ² − 1, by the hybrid estimator."""
-        pair = [(fit.residuals**2 / fit.variances - 1)[:, None] for fit in (null, alternative)]
-        units = np.ones((len(null.loglik), 1, 1))
-        return hybrid_covariance(pair[0], pair[1], units, self.whole if spans is None else spans)[
-            :, 0, 0
-        ]
+        spans = self.whole if spans is None else spans
+        return estimate_psi(self.settings.psi, null, alternative, spans)
 
     @_once
     def lr2(self, m: int, n: int) -> np.ndarray:
@@ -95,7 +111,7 @@ class Joint:
         null = self.model(m, 0).fit
 
         def statistic(model: Model) -> np.ndarray:
-            return _ratio(model.fit, null) * 2 / self._psi(null, model.fit) / n
+            return ratio(model.fit, null) * 2 / self._psi(null, model.fit) / n
 
         return statistic(self._best(m, n, statistic) if m else self.model(0, n))
 
@@ -104,7 +120,7 @@ class Joint:
         """Test for m coefficient breaks given n variance breaks."""
         dates, fit = self.model(m, n)
         if not self.robust:
-            return _ratio(fit, self.model(0, n).fit) / m
+            return ratio(fit, self.model(0, n).fit) / m
         return self._wald(self.batch.all, self.batch.edges(dates.coef), _deviations(fit), False) / m
 
     @_once
@@ -113,10 +129,10 @@ class Joint:
         null = self.model(0, 0).fit
 
         def parts(model: Model) -> tuple[np.ndarray, np.ndarray]:
-            ratio = _variance_ratio(
+            variance = variance_ratio(
                 self.batch.fit(model.dates.coef)[1], self.batch.edges(model.dates.variance)
             )
-            return _ratio(model.fit, null) - ratio, ratio * 2 / self._psi(null, model.fit)
+            return ratio(model.fit, null) - variance, variance * 2 / self._psi(null, model.fit)
 
         best = self._best(m, n, lambda model: np.add(*parts(model)))
         coefficients, variance = parts(best)
@@ -138,6 +154,8 @@ class Joint:
         breaks, nobs = edges.shape[1] - 2, np.diff(spans)[:, 0]
         z, weights = self.batch.data[series, :q], 1 / deviations[series]
         weighted, jobs = self.batch.data[series] * weights[:, None], np.arange(len(series))
+        if self.settings.whitened:
+            return np.asarray(breaks * whitened_f(weighted, q, jobs, [spans, edges])[:, 0])
         null, alternative = (least_squares(weighted, q, jobs, x) for x in (spans, edges))
         regimes = self.batch.regimes(edges)
         full = alternative.rank - null.rank == breaks * q
@@ -168,8 +186,8 @@ class Joint:
 
         def corrected(model: Model) -> np.ndarray:
             psi = spread if white else self._psi(null, model.fit)
-            ratio = _variance_ratio(null.residuals, self.batch.edges(model.dates.variance))
-            return _ratio(model.fit, null) - (1 - 2 / psi) * ratio
+            variance = variance_ratio(null.residuals, self.batch.edges(model.dates.variance))
+            return ratio(model.fit, null) - (1 - 2 / psi) * variance
 
         return self._best(m, n, corrected).dates
 
@@ -178,7 +196,7 @@ class Joint:
         """Test m against m + 1 coefficient breaks, given n variance breaks."""
         dates, batch = self._sequential_null(m, n, not self.robust), self.batch
         series, spans = batch.long_regimes(dates.coef, 2 * self.size)
-        variances = _regime_means(batch.fit(dates.coef)[1] ** 2, batch.edges(dates.variance))
+        variances = regime_means(batch.fit(dates.coef)[1] ** 2, batch.edges(dates.variance))
         relative = variances / variances.mean(axis=1, keepdims=True)
         deviations = np.sqrt(
             np.where((relative > 1e-13).all(axis=1, keepdims=True), relative, np.nan)
@@ -191,9 +209,9 @@ class Joint:
             return batch.largest(series, self._wald(series, edges, deviations, False))
         residuals = least_squares(weighted, batch.q, series, spans).residuals * deviations[series]
         inner = np.clip(dates.variance[series], spans[:, :1], spans[:, 1:])
-        before = _loglik(residuals, np.column_stack([spans[:, 0], inner, spans[:, 1]]))
+        before = log_likelihood(residuals, np.column_stack([spans[:, 0], inner, spans[:, 1]]))
         after = self.search.fit(Dates(new, inner), series, spans).loglik
-        return batch.largest(series, 2 * (_finite(after) - before))
+        return batch.largest(series, 2 * (finite(after) - before))
 
     @_once
     def seq10(self, m: int, n: int) -> np.ndarray:
@@ -207,7 +225,7 @@ class Joint:
         cost = rows * np.log(before / rows) + rest * np.log((before[:, -1:] - before) / rest)
         new = np.where(np.minimum(rows, rest) >= self.size, cost, np.inf).argmin(axis=1) + 1
         fit = self.search.fit(Dates(dates.coef[series], new[:, None]), series, spans)
-        return self.batch.largest(series, _ratio(fit, null) * 2 / self._psi(null, fit, spans))
+        return self.batch.largest(series, ratio(fit, null) * 2 / self._psi(null, fit, spans))
 
     @_once
     def cusq(self) -> np.ndarray:
@@ -216,7 +234,8 @@ class Joint:
         The published tables keep the undefined first residuals, as zeros.
         """
         squares = np.diff(running_ssr(self.batch.data), prepend=0)
-        squares = squares[:, 0 if self.published else self.batch.q + self.batch.p :]
+        if not self.published:
+            squares = squares[:, self.batch.q + self.batch.p :]
         centred, nobs = (squares - squares.mean(axis=1, keepdims=True))[:, None], squares.shape[1]
         units, spans = np.ones((len(squares), 1, 1)), np.minimum(self.whole, nobs)
         variance = hybrid_covariance(centred, centred, units, spans)[:, 0, 0]
@@ -247,39 +266,12 @@ def _partial_wald(
     return np.where(np.isfinite(omega).all(axis=(1, 2)), form / np.diff(spans)[:, 0], np.nan)
 
 
-def _finite(loglik: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(loglik), loglik, np.nan)
-
-
-def _ratio(alternative: Fits, null: Fits) -> np.ndarray:
-    return 2 * (_finite(alternative.loglik) - _finite(null.loglik))
+def ratio(alternative: Fits, null: Fits) -> np.ndarray:
+    """Return twice the gain in the log-likelihood."""
+    return 2 * (finite(alternative.loglik) - finite(null.loglik))
 
 
 def _deviations(fit: Fits) -> np.ndarray:
     """Return the standard deviation over time, relative to its mean; NaN for a degenerate fit."""
     relative = np.sqrt(fit.variances / fit.variances.mean(axis=1, keepdims=True))
     return np.where(np.isfinite(fit.loglik)[:, None], relative, np.nan)
-
-
-def _sums(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    running = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))
-    return np.diff(np.take_along_axis(running, edges, axis=1))
-
-
-def _regime_means(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    lengths = np.diff(edges)
-    return np.repeat((_sums(values, edges) / lengths).ravel(), lengths.ravel()).reshape(
-        values.shape
-    )
-
-
-def _loglik(residuals: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return the likelihood of given residuals, with a variance between each pair of edges."""
-    rows = np.diff(edges)
-    each = np.log(2 * np.pi * _sums(residuals**2, edges) / rows) + 1
-    return _finite(-np.where(rows > 0, rows * each, 0).sum(axis=1) / 2)
-
-
-def _variance_ratio(residuals: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return LRv as the tables have it: on given residuals and dates, with no refit."""
-    return 2 * (_loglik(residuals, edges) - _loglik(residuals, edges[:, [0, -1]]))

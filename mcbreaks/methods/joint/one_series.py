@@ -3,18 +3,19 @@
 from typing import Any, get_args
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from mcbreaks.errors import InputError
-from mcbreaks.methods.joint.likelihood_ratios import Joint, SearchName
-from mcbreaks.methods.joint.problems import Problem, choose
-from mcbreaks.methods.joint.result import JointFit, JointTests
+from mcbreaks.methods.bootstrap.samples import checked_resampler
+from mcbreaks.methods.joint.bootstrap_tests import Scheme
+from mcbreaks.methods.joint.fit import JointFit, label_model
+from mcbreaks.methods.joint.likelihood_ratios import Joint, SearchName, Settings
+from mcbreaks.methods.joint.problems import Strategy
+from mcbreaks.methods.joint.result import JointTests
+from mcbreaks.methods.joint.series_tests import SeriesTests
+from mcbreaks.methods.joint.variances import Psi
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.inputs import Intercept, Regression
-from mcbreaks.methods.regression.regime_fit import blank_unidentified
-from mcbreaks.methods.regression.result import Test, asymptotic
-from responsesurfaces.design import LEVELS
+from mcbreaks.sample import seeds_from
 
 MAX_NOBS = 20_000
 MAX_TOGETHER = 10  # m + n; the orderings of the two kinds multiply
@@ -56,8 +57,8 @@ def joint_fit(
     """
     model = inputs.regression(y, breaking, fixed, intercept, lags, fixed_lags)
     asked = {"coef_breaks": coef_breaks, "variance_breaks": variance_breaks}
-    joint, numbers = _prepare(model, trim, asked, search, False)
-    return _fit(model, joint, *numbers)
+    size, (m, n) = _check(model, trim, asked, search)
+    return label_model(model, Joint(model.batch, Settings(size, search)), m, n)
 
 
 def joint_tests(
@@ -75,6 +76,12 @@ def joint_tests(
     level: float = 0.05,
     search: SearchName = "thorough",
     critical_nobs: int | None = None,
+    psi: Psi = "hybrid",
+    strategy: Strategy = "specific-to-general",
+    bootstrap: Scheme | None = None,
+    draws: int = 199,
+    seed: int | np.random.Generator | None = 1,
+    block_length: int | None = None,
 ) -> JointTests:
     """Test for breaks in the coefficients, the variance or both: Perron et al. (2020), Section 4.
 
@@ -92,36 +99,43 @@ def joint_tests(
     search
         ``"published"`` follows the authors' programs in the search, and in the details listed in
         ``docs/methods.md``.
+    psi
+        The long-run variance of u²/σ² − 1, by HAC on the ``"null"`` or the ``"alternative"``
+        residuals, or their ``"hybrid"``; from the kurtosis, if ``"iid"``; or 2, if ``"normal"``.
+    strategy
+        ``"split-sample"`` first counts breaks in everything, and then tests the kind of each.
+    bootstrap, draws, seed, block_length
+        ``"auto"`` is recommended under serial correlation, and replaces ``robust``. ``"sieve"`` and
+        ``"block"`` keep the statistics. The choice of (m, n) then follows the bootstrap.
     """
     model = inputs.regression(y, breaking, fixed, intercept, lags, fixed_lags)
     asked = {"max_breaks": max_breaks, "max_variance_breaks": max_variance_breaks}
-    joint, (most_m, most_n) = _prepare(model, trim, asked, search, bool(robust))
+    size, (most_m, most_n) = _check(model, trim, asked, search)
     if not most_m or not most_n:
         raise InputError("max_breaks and max_variance_breaks must be at least 1")
-    level = inputs.fraction("level", level)
-    pairs = [(m, n) for m in range(most_m + 1) for n in range(most_n + 1)]
-    fits = {pair: _fit(model, joint, *pair) for pair in reversed(pairs)}
-    tests = {
-        x.label: _test(x, joint, trim, critical_nobs) for x in _problems(pairs, most_m, most_n)
-    }
-
-    def chosen(sequence: list[Problem]) -> int:
-        return int(np.nan_to_num(choose(joint, sequence, level, trim, critical_nobs)[0]))
-
-    by_row = {
-        "m": [chosen([Problem("seq9", m, n) for m in range(most_m)]) for n in range(most_n + 1)],
-        "n": [chosen([Problem("seq10", m, n) for n in range(most_n)]) for m in range(most_m + 1)],
-    }
-    form = "Wald forms with HAC" if robust else "likelihood ratios"
-    settings = f"Trim {trim:.3g} (h = {joint.size}); {search} search; {form} for the coefficients."
-    return JointTests(
-        tests, (by_row["m"][-1], by_row["n"][-1]), dict(sorted(fits.items())), by_row, settings
+    inputs.choice("psi", psi, get_args(Psi))
+    inputs.choice("strategy", strategy, get_args(Strategy))
+    resampler = checked_resampler(bootstrap, draws, block_length, model, get_args(Scheme))
+    if resampler and strategy == "split-sample":
+        raise InputError("the split-sample strategy has no bootstrap; leave one of them out")
+    tests = SeriesTests(
+        model=model,
+        joint=Joint(model.batch, Settings(size, search, bool(robust), psi, bootstrap == "auto")),
+        most=(most_m, most_n),
+        trim=float(trim),
+        level=inputs.fraction("level", level),
+        critical_nobs=inputs.law_size(critical_nobs),
+        strategy=strategy,
+        resampler=resampler,
+        seeds=seeds_from(seed),
     )
+    return JointTests(tests)
 
 
-def _prepare(
-    model: Regression, trim: float, asked: dict[str, Any], search: SearchName, robust: bool
-) -> tuple[Joint, list[int]]:
+def _check(
+    model: Regression, trim: float, asked: dict[str, Any], search: SearchName
+) -> tuple[int, list[int]]:
+    """Return h, and the numbers of the two kinds of break."""
     batch = model.batch
     inputs.choice("search", search, get_args(SearchName))
     size = inputs.regime_size(trim, batch.nobs, batch.q)
@@ -136,53 +150,4 @@ def _prepare(
             f"{batch.q + batch.p} regressors fit a variance regime of h = {size} rows exactly, so "
             "the likelihood has no maximum; raise trim, or drop regressors"
         )
-    return Joint(batch, size, search, robust), numbers
-
-
-def _fit(model: Regression, joint: Joint, m: int, n: int) -> JointFit:
-    (dates, fit), timeline = joint.model(m, n), model.timeline
-    coef_dates, variance_dates = (timeline.dates(kind[0]) for kind in dates)
-    index = pd.RangeIndex(1, m + 2, name="regime")
-    coefficients = joint.batch.in_units(fit.coefficients)[0]
-    notes = blank_unidentified(model, dates.coef[0], coefficients)
-    return JointFit(
-        loglik=float(fit.loglik[0]),
-        coef_dates=coef_dates,
-        variance_dates=variance_dates,
-        coef_regimes=timeline.regimes(coef_dates),
-        variance_regimes=timeline.regimes(variance_dates),
-        coefficients=pd.DataFrame(coefficients, index, model.regressors),
-        variances=fit.variances[0, [0, *dates.variance[0]]],
-        residuals=fit.residuals[0],
-        _notes=notes,
-        _model=model,
-    )
-
-
-def _problems(pairs: list[tuple[int, int]], most_m: int, most_n: int) -> list[Problem]:
-    return [
-        *(Problem("suplr2" if m else "suplr1", m, n) for m, n in pairs if n),
-        *(Problem("suplr3", m, n) for m, n in pairs if m),
-        *(Problem("suplr4", m, n) for m, n in pairs if m and n),
-        *(Problem("udmax2" if m else "udmax1", m, n) for m, n in pairs if n == most_n),
-        *(Problem("udmax3", m, n) for m, n in pairs if m == most_m),
-        Problem("udmax4", most_m, most_n),
-        *(Problem("seq9", m, n) for m, n in pairs),
-        *(Problem("seq10", m, n) for m, n in pairs),
-        Problem("cusq", 0, 0),
-    ]
-
-
-def _test(problem: Problem, joint: Joint, trim: float, nobs: int | None) -> Test:
-    statistic = problem.statistic(joint).item()
-    note = "undefined: a regime is fitted exactly, or has collinear regressors"
-    if problem.name == "cusq":
-        critical = dict(zip(LEVELS, special.kolmogi(LEVELS).tolist(), strict=True))
-        pvalue = problem.pvalue(joint, trim, nobs).item()
-        return Test(statistic, pvalue, critical, note=note if np.isnan(statistic) else "")
-    if "seq" in problem.name:
-        dates, fit = joint.model(problem.m, problem.n)
-        short = not len(joint.batch.long_regimes(dates[problem.name == "seq10"], 2 * joint.size)[0])
-        if short or (joint.published and np.isfinite(fit.loglik[0])):
-            note = f"not testable: no regime has 2h = {2 * joint.size} rows"
-    return asymptotic(statistic=statistic, note=note, **problem.law(joint, trim, nobs))
+    return size, numbers

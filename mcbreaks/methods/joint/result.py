@@ -1,84 +1,24 @@
-"""The results of `joint_fit` and `joint_tests`."""
+"""The result of `joint_tests`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
+from mcbreaks.methods.joint.fit import JointFit, label_model
 from mcbreaks.methods.joint.problems import Name, Problem
-from mcbreaks.methods.regression.drawing import draw_regimes
-from mcbreaks.methods.regression.inputs import Regression
-from mcbreaks.methods.regression.notes import UNDECIDED
-from mcbreaks.methods.regression.result import Result, Test, columns, figure, probability
+from mcbreaks.methods.joint.series_tests import SeriesTests
+from mcbreaks.methods.regression.lazy import LazyDict
+from mcbreaks.methods.regression.result import (
+    Result,
+    Test,
+    columns,
+    figure,
+    notes_section,
+    probability,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False)
-class JointFit(Result):
-    """Gaussian quasi-maximum likelihood with breaks in the coefficients and the variance.
-
-    Attributes
-    ----------
-    loglik
-        Infinite if a regime is fitted exactly.
-    coef_dates, variance_dates
-        The number of observations before each break, so ``y[:b]`` is the first regime.
-    coef_regimes, variance_regimes
-        Each regime's first and last label.
-    coefficients
-        A row for each coefficient regime and a column for each regressor; fixed ones repeat.
-    variances
-        One for each variance regime.
-    """
-
-    loglik: float
-    coef_dates: list[int]
-    variance_dates: list[int]
-    coef_regimes: list[tuple[str, str]]
-    variance_regimes: list[tuple[str, str]]
-    coefficients: pd.DataFrame
-    variances: np.ndarray
-    residuals: np.ndarray
-    _notes: list[str]
-    _model: Regression
-
-    def _regimes(self) -> list[str]:
-        rows = [["coefficients", "first", "last", *self.coefficients.columns]]
-        for n, (ends, values) in enumerate(
-            zip(self.coef_regimes, self.coefficients.to_numpy(), strict=True)
-        ):
-            rows.append([f"regime {n + 1}", *ends, *(figure(x, ".5g") for x in values)])
-        spread = [["variance    ", "first", "last", "variance"]]
-        for n, (ends, value) in enumerate(zip(self.variance_regimes, self.variances, strict=True)):
-            spread.append([f"regime {n + 1}", *ends, figure(value, ".5g")])
-        unbounded = " A regime is fitted exactly, so the likelihood has no maximum."
-        last = f"Log-likelihood {self.loglik:.4f}.{unbounded * bool(np.isinf(self.loglik))}"
-        return [*columns(rows, 3), *self._notes, "", *columns(spread, 3), "", last]
-
-    def _lines(self) -> list[str]:
-        return ["Breaks in coefficients and variance", self._model.describe(), "", *self._regimes()]
-
-    def _content(self) -> dict[str, Any]:
-        names = "loglik coef_dates variance_dates coef_regimes variance_regimes variances"
-        table = {"regressors": self._model.regressors, "coefficients": self.coefficients.to_numpy()}
-        return {name: getattr(self, name) for name in names.split()} | table
-
-    def plot(self) -> "Figure":
-        """Draw the series with its regime fits, and the residuals with their variance regimes."""
-        timeline, y = self._model.timeline, self._model.batch.raw[0, -1]
-        lengths = np.diff([timeline.lost, *self.variance_dates, len(timeline.index)])
-        return draw_regimes(
-            self._model.name,
-            timeline,
-            y,
-            y - self.residuals,
-            self.coef_dates,
-            deviation=np.repeat(np.sqrt(self.variances), lengths),
-            variance_dates=self.variance_dates,
-        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,19 +36,34 @@ class JointTests(Result):
         The (m, n) that the sequential tests choose.
     fits
         The models, by (m, n).
+    notes
+        What is amiss, each with its remedy. Clean data gets none.
     """
 
-    tests: dict[str, Test]
-    selected: tuple[int, int]
-    fits: dict[tuple[int, int], JointFit]
-    _chosen: dict[str, list[int]]  # the number of one kind, for each number of the other
-    _settings: str
+    _tests: SeriesTests
+
+    @cached_property
+    def tests(self) -> dict[str, Test]:
+        return LazyDict(self._tests.by_label, self._tests.test)
+
+    @cached_property
+    def selected(self) -> tuple[int, int]:
+        return self._tests.select()
+
+    @cached_property
+    def fits(self) -> dict[tuple[int, int], JointFit]:
+        model, joint, serial = self._tests.model, self._tests.joint, bool(self._tests.resampler)
+        return LazyDict(self._tests.pairs, lambda pair: label_model(model, joint, *pair, serial))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        return self._tests.notes_on(*self.selected) + self.fits[self.selected].notes
 
     def _cell(self, name: Name, m: int, n: int) -> tuple[str, str]:
         if m == 0 and name in ("suplr2", "udmax2"):
             name = "suplr1" if name == "suplr2" else "udmax1"
         test = self.tests[Problem(name, m, n).label]
-        return f"{figure(test.statistic, '.2f')}{test.stars:3}", f"({probability(test.pvalue)}) "
+        return f"{figure(test.statistic, '.2f')}{test.stars:3}", f"({probability(test.decisive)}) "
 
     def _panel(
         self, heads: list[str], rows: dict[str, tuple[list[tuple[str, str]], str]]
@@ -119,7 +74,10 @@ class JointTests(Result):
             table += [[label, *(cell[0] for cell in cells)], ["", *(cell[1] for cell in cells)]]
         lines = columns(table)
         width, dates = max(map(len, lines)) + 3, [text for _, text in rows.values()]
-        extra = ["break dates" * any(dates), *(part for text in dates for part in (text, ""))]
+        extra = [
+            "break dates" if any(dates) else "",
+            *(part for text in dates for part in (text, "")),
+        ]
         return [
             (line.ljust(width) + more).rstrip() for line, more in zip(lines, extra, strict=True)
         ]
@@ -130,11 +88,13 @@ class JointTests(Result):
         both = {f"n={n}": ([self._cell("suplr4", m, n) for m in ms], "") for n in ns}
         both["n=1"][0].append(self._cell("udmax4", most_m, most_n))
         coefficients, variance = {}, {}
-        for n, m_chosen in enumerate(self._chosen["m"]):
+        for n in (0, *ns):
+            m_chosen = self._tests.count(self._tests.coef_sequence(n))
             cells = [*(self._cell("suplr3", m, n) for m in ms), self._cell("udmax3", most_m, n)]
             dates = ", ".join(map(label, self.fits[m_chosen, n].coef_dates))
             coefficients[f"n={n}"] = cells + [self._cell("seq9", m, n) for m in (0, *ms)], dates
-        for m, n_chosen in enumerate(self._chosen["n"]):
+        for m in (0, *ms):
+            n_chosen = self._tests.count(self._tests.variance_sequence(m))
             cells = [*(self._cell("suplr2", m, n) for n in ns), self._cell("udmax2", m, most_n)]
             dates = ", ".join(map(label, self.fits[m, n_chosen].variance_dates))
             variance[f"m={m}"] = cells + [self._cell("seq10", m, n) for n in (0, *ns)], dates
@@ -142,7 +102,7 @@ class JointTests(Result):
         return [
             "Perron-Yamamoto-Zhou tests for m breaks in the coefficients and n in the variance",
             chosen._model.describe(),
-            self._settings,
+            *self._tests.describe(),
             "",
             "(a) Breaks in the coefficients, the variance or both",
             *self._panel([*(f"LR4 m={m}" for m in ms), "UDmax"], both),
@@ -159,7 +119,7 @@ class JointTests(Result):
                 variance,
             ),
             "",
-            f"CUSUM of squares {figure(cusq.statistic)}{cusq.stars} ({probability(cusq.pvalue)})",
+            f"CUSUM of squares {figure(cusq.statistic)}{cusq.stars} ({probability(cusq.decisive)})",
             "P-values in brackets; *, ** and *** mark 10%, 5% and 1%.",
             *(
                 f"Where there is a dash: {note}."
@@ -167,19 +127,21 @@ class JointTests(Result):
                 if note
             ),
             "",
-            f"The sequential tests choose m = {self.selected[0]} and n = {self.selected[1]}.",
-            *[UNDECIDED]
-            * any(
-                np.isnan(self.tests[x].pvalue) for x in (f"Seq9(0,{most_n})", f"Seq10({most_m},0)")
-            ),
+            f"The {self._tests.strategy} strategy chooses (m, n) = {self.selected}.",
             "",
             *chosen._regimes(),
+            *notes_section(self.notes),
         ]
 
     def _content(self) -> dict[str, Any]:
         fits = {f"{m},{n}": fit._content() for (m, n), fit in self.fits.items()}
         head = {"method": "joint", "nobs": len(self.fits[0, 0].residuals)}
-        return head | {"tests": self.tests, "selected": self.selected, "fits": fits}
+        return head | {
+            "tests": self.tests,
+            "selected": self.selected,
+            "fits": fits,
+            "notes": self.notes,
+        }
 
     def plot(self) -> "Figure":
         """Draw the chosen model's mean and variance regimes."""

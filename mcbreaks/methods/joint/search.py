@@ -43,7 +43,7 @@ class Search:
 
     def __init__(self, batch: Batch, min_size: int) -> None:
         self.batch, self.min_size = batch, min_size
-        self.none = np.zeros((batch.count, 0), np.int64)
+        self.none = batch.no_dates
         self._starts = np.zeros((batch.count, 0, 0), np.int64)
 
     def fit(

@@ -6,10 +6,16 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mcbreaks.methods.bootstrap.pvalues import Draw, sequential_pvalues
+from mcbreaks.methods.bootstrap.samples import Resampler
+from mcbreaks.methods.bootstrap.spec_kinds import BootstrapKeys, Bootstrapped
 from mcbreaks.methods.joint import problems
-from mcbreaks.methods.joint.likelihood_ratios import Joint, SearchName
+from mcbreaks.methods.joint.bootstrap_tests import Scheme, draws_of
+from mcbreaks.methods.joint.likelihood_ratios import Joint, SearchName, Settings
 from mcbreaks.methods.joint.problems import Problem
-from mcbreaks.methods.kind import Evaluate, Statistic
+from mcbreaks.methods.joint.split_sample import choose_by_splitting
+from mcbreaks.methods.joint.variances import Psi
+from mcbreaks.methods.kind import Evaluate, Statistic, group_by
 from mcbreaks.methods.limit.supf_law import MAX_NOBS, MAX_Q, SupFLaw
 from mcbreaks.methods.regression.spec_kinds import RegressionStatistic
 from mcbreaks.sample import Sample, Seeds
@@ -18,24 +24,32 @@ from responsesurfaces.derived import joint_draws
 MAX_BREAKS = 9
 
 
-class _Model(RegressionStatistic):
+class _Model(RegressionStatistic, BootstrapKeys):
     """The options of `mcbreaks.joint_tests` that a spec can set."""
 
     coef_breaks: int = Field(0, ge=0, le=MAX_BREAKS)
     variance_breaks: int = Field(0, ge=0, le=MAX_BREAKS)
     search: SearchName = "thorough"
     robust: bool = False
+    psi: Psi = "hybrid"
     critical_nobs: int | None = None
+    bootstrap: Scheme | None = None
 
     def fits(self, sample: Sample) -> bool:
         return max(self.coef_breaks, self.variance_breaks) <= self.room(sample)
 
     def joint(self, sample: Sample) -> Joint:
-        batch = self.regression(sample)
-        return Joint(batch, self.regime_size(batch), self.search, self.robust)
+        batch, whitened = self.regression(sample), self.bootstrap == "auto"
+        size = self.regime_size(batch)
+        return Joint(batch, Settings(size, self.search, self.robust, self.psi, whitened))
+
+    def draw(self, joint: Joint, tests: Sequence[Problem], seeds: Seeds) -> Draw:
+        assert self.bootstrap
+        resampler = Resampler(self.bootstrap, self.draws, self.lag_columns(), self.block_length)
+        return draws_of(joint, tests, resampler, seeds)
 
 
-class JointTest(_Model):
+class JointTest(_Model, Bootstrapped):
     """One test. The tests of a sample with the same trimming share their fits."""
 
     varying: ClassVar = ("test", "coef_breaks", "variance_breaks")
@@ -56,14 +70,18 @@ class JointTest(_Model):
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
             joint = first.joint(sample)
-            for test in sorted(tests, key=lambda test: -test.m - test.n):  # its start serves all
-                test.statistic(joint)
-            return {
-                "statistic": np.array([test.statistic(joint) for test in tests]),
-                "pvalue": np.array(
-                    [test.pvalue(joint, first.trim, first.critical_nobs) for test in tests]
-                ),
-            }
+            statistics = problems.statistics(joint, tests)
+            inferred = np.empty_like(statistics)
+            for rows in group_by(tests, lambda test: test.null):
+                same = [tests[n] for n in rows]
+                if first.bootstrap:
+                    draw = first.draw(joint, same, seeds)
+                    inferred[rows] = first.infer(statistics[rows].T, draw).T
+                else:
+                    inferred[rows] = [
+                        x.pvalue(joint, first.trim, first.critical_nobs) for x in same
+                    ]
+            return {"statistic": statistics, first.inference: inferred}
 
         first.joint(example)  # raises what is wrong with the model
         return evaluate
@@ -73,22 +91,42 @@ class JointSelection(_Model):
     """The numbers of breaks chosen, up to ``coef_breaks`` and ``variance_breaks``."""
 
     level: float = Field(0.05, gt=0, lt=1)
+    strategy: problems.Strategy = "specific-to-general"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bootstrap and self.strategy == "split-sample":
+            raise ValueError("the split-sample strategy has no bootstrap; leave one of them out")
+        return self
 
     def outputs(self) -> dict[str, str]:
         return {"selected_m": "float32", "selected_n": "float32"}
 
+    def select(self, joint: Joint, seeds: Seeds) -> np.ndarray:
+        """Return the numbers by [kind, series]."""
+        most, drawn = (self.coef_breaks, self.variance_breaks), self.bootstrap is not None
+        if self.strategy == "split-sample":
+            return choose_by_splitting(joint, most, self.level, self.trim, self.critical_nobs)
+
+        def pvalues(test: Problem, going: np.ndarray) -> np.ndarray:
+            if not drawn:
+                return test.pvalue(joint, self.trim, self.critical_nobs)
+            statistic = np.where(going, test.statistic(joint), np.nan)[:, None]
+            draw = self.draw(joint, [test], seeds)
+            return sequential_pvalues(statistic, draw, self.draws, [self.level])[:, 0]
+
+        sequences = problems.coef_sequence(*most, drawn), problems.variance_sequence(*most, drawn)
+        return np.array(
+            [problems.choose(x, pvalues, self.level, joint.batch.count) for x in sequences]
+        )
+
     @classmethod
     def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
         cell = cells[0]
-        most_m, most_n = cell.coef_breaks, cell.variance_breaks
-        sequences = {
-            "selected_m": [Problem("seq9", m, most_n) for m in range(most_m)],
-            "selected_n": [Problem("seq10", most_m, n) for n in range(most_n)],
-        }
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
-            joint, settings = cell.joint(sample), (cell.level, cell.trim, cell.critical_nobs)
-            return {k: problems.choose(joint, x, *settings)[None] for k, x in sequences.items()}
+            m, n = cell.select(cell.joint(sample), seeds)
+            return {"selected_m": m[None], "selected_n": n[None]}
 
         cell.joint(example)
         return evaluate

@@ -40,10 +40,14 @@ class Test:
     note: str = ""
 
     @property
+    def decisive(self) -> float:
+        """The p-value that decisions follow: the bootstrap's, if there is one."""
+        return self.pvalue if self.bootstrap_pvalue is None else self.bootstrap_pvalue
+
+    @property
     def stars(self) -> str:
         """One, two or three stars for significance at 10, 5 and 1%, by the bootstrap if any."""
-        pvalue = self.pvalue if self.bootstrap_pvalue is None else self.bootstrap_pvalue
-        return "*" * sum(pvalue <= level for level in (0.1, 0.05, 0.01))
+        return "*" * sum(self.decisive <= level for level in (0.1, 0.05, 0.01))
 
 
 def asymptotic(test: str, statistic: float, note: str = "", **design: Any) -> Test:

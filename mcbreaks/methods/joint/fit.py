@@ -1,0 +1,142 @@
+"""The result of `joint_fit`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mcbreaks.kernels.regression.covariance import PLAIN, estimates
+from mcbreaks.methods.joint.likelihood_ratios import Joint
+from mcbreaks.methods.joint.variances import regime_sums
+from mcbreaks.methods.regression import notes
+from mcbreaks.methods.regression.drawing import draw_regimes
+from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.regime_fit import blank_unidentified, by_regime, standard_errors
+from mcbreaks.methods.regression.result import Result, columns, figure, notes_section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class JointFit(Result):
+    """Gaussian quasi-maximum likelihood with breaks in the coefficients and the variance.
+
+    Attributes
+    ----------
+    loglik
+        Infinite if a regime is fitted exactly.
+    coef_dates, variance_dates
+        The number of observations before each break, so ``y[:b]`` is the first regime.
+    coef_regimes, variance_regimes
+        Each regime's first and last label.
+    coefficients, std_errors
+        A row for each coefficient regime and a column for each regressor; fixed ones repeat. The
+        errors are those of weighted least squares, for given dates and no serial correlation.
+    variances, variance_std_errors
+        One for each variance regime. The errors allow for fat tails.
+    notes
+        What is amiss, each with its remedy.
+    """
+
+    loglik: float
+    coef_dates: list[int]
+    variance_dates: list[int]
+    coef_regimes: list[tuple[str, str]]
+    variance_regimes: list[tuple[str, str]]
+    coefficients: pd.DataFrame
+    std_errors: pd.DataFrame
+    variances: np.ndarray
+    variance_std_errors: np.ndarray
+    residuals: np.ndarray
+    notes: list[str]
+    _model: Regression
+
+    def _regimes(self) -> list[str]:
+        def cell(value: float, error: float) -> str:
+            return f"{figure(value, '.5g')} ({figure(error, '#.3g')})"
+
+        rows = [["coefficients", "first", "last", *self.coefficients.columns]]
+        for n, ends in enumerate(self.coef_regimes):
+            cells = map(cell, self.coefficients.iloc[n], self.std_errors.iloc[n])
+            rows.append([f"regime {n + 1}", *ends, *cells])
+        spread = [["variance    ", "first", "last", "variance"]]
+        for n, ends in enumerate(self.variance_regimes):
+            spread.append(
+                [f"regime {n + 1}", *ends, cell(self.variances[n], self.variance_std_errors[n])]
+            )
+        last = f"Standard errors in brackets. Log-likelihood {self.loglik:.4f}."
+        if np.isinf(self.loglik):
+            last += " A regime is fitted exactly, so the likelihood has no maximum."
+        return [*columns(rows, 3), "", *columns(spread, 3), "", last]
+
+    def _lines(self) -> list[str]:
+        head = ["Breaks in coefficients and variance", self._model.describe(), ""]
+        return head + self._regimes() + notes_section(self.notes)
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "loglik": self.loglik,
+            "coef_dates": self.coef_dates,
+            "variance_dates": self.variance_dates,
+            "coef_regimes": self.coef_regimes,
+            "variance_regimes": self.variance_regimes,
+            "variances": self.variances,
+            "variance_std_errors": self.variance_std_errors,
+            "regressors": self._model.regressors,
+            "coefficients": self.coefficients.to_numpy(),
+            "std_errors": self.std_errors.to_numpy(),
+            "notes": self.notes,
+        }
+
+    def plot(self) -> "Figure":
+        """Draw the series with its regime fits, and the residuals with their variance regimes."""
+        timeline, y = self._model.timeline, self._model.batch.raw[0, -1]
+        lengths = np.diff([timeline.lost, *self.variance_dates, len(timeline.index)])
+        return draw_regimes(
+            self._model.name,
+            timeline,
+            y,
+            y - self.residuals,
+            self.coef_dates,
+            deviation=np.repeat(np.sqrt(self.variances), lengths),
+            variance_dates=self.variance_dates,
+        )
+
+
+def label_model(model: Regression, joint: Joint, m: int, n: int, serial: bool = False) -> JointFit:
+    """Fit a user's regression with m and n breaks, in the user's units and labels.
+
+    ``serial`` says that the tests behind it allowed for serial correlation.
+    """
+    (dates, fit), timeline, batch = joint.model(m, n), model.timeline, joint.batch
+    coef_dates, variance_dates = (timeline.dates(kind[0]) for kind in dates)
+    coefficients = batch.in_units(fit.coefficients)[0]
+    found = notes.shortest_regimes(timeline, sorted({*coef_dates, *variance_dates}), joint.size)
+    found += blank_unidentified(model, dates.coef[0], coefficients)
+    edges, variance_edges = (batch.edges(kind) for kind in dates)
+    variances = fit.variances[0, variance_edges[0, :-1]]
+    errors, variance_errors = np.full_like(coefficients, np.nan), np.full_like(variances, np.nan)
+    if np.isfinite(fit.loglik[0]):
+        weighted = batch.data * np.sqrt(variances.min() / fit.variances[:, None])
+        covariance = estimates(weighted, batch.units, batch.q, batch.all, edges, PLAIN, False)[1]
+        remedy = f"Use joint_tests with {notes.AUTO}"
+        found += notes.persistence(fit.residuals[0] / np.sqrt(fit.variances[0]), serial, remedy)
+        errors = standard_errors(batch, covariance[0], m + 1)
+        spread = regime_sums((fit.residuals**2 - fit.variances) ** 2, variance_edges)
+        variance_errors = (np.sqrt(spread) / np.diff(variance_edges))[0]
+    return JointFit(
+        loglik=float(fit.loglik[0]),
+        coef_dates=coef_dates,
+        variance_dates=variance_dates,
+        coef_regimes=timeline.regimes(coef_dates),
+        variance_regimes=timeline.regimes(variance_dates),
+        coefficients=by_regime(coefficients, model),
+        std_errors=by_regime(errors, model),
+        variances=variances,
+        variance_std_errors=variance_errors,
+        residuals=fit.residuals[0],
+        notes=found,
+        _model=model,
+    )
