@@ -151,15 +151,18 @@ def check_categories(name: str, column: Any) -> None:
 
 def checks_options(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     """Make a method warn of text given for a switch, and of draws without a bootstrap."""
-    defaults = {name: x.default for name, x in inspect.signature(function).parameters.items()}
+    parameters = inspect.signature(function).parameters
+    defaults = {name: x.default for name, x in parameters.items()}
 
     @functools.wraps(function)
     def checked(*data: Arguments.args, **options: Arguments.kwargs) -> Value:
-        for name, value in options.items():
-            if isinstance(value, str) and isinstance(defaults.get(name), bool):
+        given = dict(zip(parameters, data, strict=False)) | options
+        for name, value in given.items():
+            text = isinstance(value, str) and isinstance(defaults.get(name), bool)
+            if text and repr(value) not in str(parameters[name].annotation):  # prewhiten="gauss"
                 _warn(f"{name}={value!r} is text, and counts as {bool(value)}; pass True or False")
-        no_bootstrap = options.get("bootstrap", defaults.get("bootstrap")) in (None, "none")
-        if no_bootstrap and options.get("draws") is not None and "draws" in defaults:
+        no_bootstrap = given.get("bootstrap", defaults.get("bootstrap")) in (None, "none")
+        if no_bootstrap and given.get("draws") is not None and "draws" in defaults:
             _warn("draws has no effect without a bootstrap; name one, such as bootstrap='auto'")
         return function(*data, **options)
 
