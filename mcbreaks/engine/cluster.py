@@ -2,6 +2,7 @@
 
 import logging
 import os
+from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -111,11 +112,11 @@ def _remote_pool(address: str) -> Iterator[Pool]:
         raise InputError(
             f"no dask scheduler answers at {address} ({error}); check the address"
         ) from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # a lost scheduler gets one message of ours, and no traceback
-    try:
-        with client:
-            yield Pool(client)
-    finally:
-        logger.setLevel(level)
+    # A lost scheduler gets one message of ours, and none of dask's tracebacks.
+    logging.getLogger("distributed.client").addFilter(_is_not_a_lost_connection)
+    with client:
+        yield Pool(client)
+
+
+def _is_not_a_lost_connection(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | CancelledError))

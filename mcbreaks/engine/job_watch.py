@@ -8,7 +8,7 @@ from typing import Any
 
 from mcbreaks.errors import RunStopped
 
-_EVERY = 5.0  # seconds at first; a shared queue must not be asked often for long
+_EVERY = 2.0  # seconds at first; a shared queue must not be asked often for long
 _RARELY = 60.0
 _MAX_LOSSES = 3  # for each job of the profile, with no worker connected
 _LOG_LINES = 15
@@ -29,8 +29,9 @@ class JobWatch:
             return
         self._asked = now
         connected = {worker.name for worker in list(self._cluster.scheduler.workers.values())}
-        jobs = dict(self._cluster.workers)
-        waiting = {name: x.job_id for name, x in jobs.items() if name not in connected and x.job_id}
+        # Only their ids: dask takes a job that is still referred to for one it failed to close.
+        jobs = {name: job.job_id for name, job in list(self._cluster.workers.items())}
+        waiting = {name: job for name, job in jobs.items() if job and name not in connected}
         queued = _in_queue(self._kind, list(waiting.values())) if waiting else None
         if connected:
             self._losses = 0

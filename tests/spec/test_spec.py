@@ -1,6 +1,7 @@
 import pytest
 
 import mcbreaks as mb
+from mcbreaks.cli.common import parse_settings
 from mcbreaks.experiment.run import prepare_study
 from mcbreaks.spec.catalogue import find_spec, load_spec, shipped
 from mcbreaks.spec.expressions import resolve
@@ -81,3 +82,15 @@ def test_set_turns_a_parameter_into_an_axis():
     assert spec.labels == {"q": [2], "trim": [0.1, 0.3], "breaks": [1, 2, 3], "nobs": [50, 60]}
     with pytest.raises(mb.InputError, match="did you mean 'nobs'"):
         spec.override({"nob": 1})
+
+
+@pytest.mark.parametrize("text", ["round($x, -999999999)", "$x ** 999999999", "$big * $big"])
+def test_an_expression_that_would_take_for_ever_is_refused(text):
+    with pytest.raises(mb.InputError, match="cannot evaluate"):
+        resolve(text, {"x": 15, "big": 10**200}, "method")
+
+
+def test_ranges_of_any_size_of_number():
+    assert parse_settings(["n=100000..100001", "k=-1..0"]) == {"n": [100000, 100001], "k": [-1, 0]}
+    with pytest.raises(mb.InputError, match="up to 1,000,000"):
+        parse_settings(["n=1..99999999999"])

@@ -57,3 +57,12 @@ def test_the_shard_scripts_of_pbs_and_htcondor_run_in_a_shell(tmp_path):
         )
     assert audit(open_store(tmp_path / "strikholm-t1.1-of-4.zarr"), verify=True).finished == 10
     assert audit(open_store(tmp_path / "shard-0.zip"), verify=True).finished == 20
+
+
+def test_a_list_of_queues_and_paths_under_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    keys = 'queue = "a,b"\nlogs = "~/logs"\npython = "~/venv/bin/python"\n'
+    (path := tmp_path / "profile.toml").write_text(keys + SLURM)
+    script = job_script(load_profile(path))
+    for part in ("-p a,b", f"{tmp_path}/logs/", f"exec {tmp_path}/venv/bin/python"):
+        assert part in script

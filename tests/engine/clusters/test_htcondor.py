@@ -1,0 +1,180 @@
+"""A one-node HTCondor pool on loopback. `.ci/install-condor` provides its programs."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import mcbreaks as mb
+from mcbreaks.store.audit import audit
+from mcbreaks.store.opening import open_store
+
+from helpers import ROOT, assert_same_cube, command, stored, wait_until
+
+pytestmark = pytest.mark.slow
+CONFIGURATION = """
+RELEASE_DIR = {programs}/usr
+LIBEXEC = {programs}/usr/libexec/condor
+LOCAL_DIR = {folder}
+LOCK = {folder}/log
+RUN = {folder}/log
+DAEMON_SOCKET_DIR = {folder}/log
+DAEMON_LIST = MASTER COLLECTOR NEGOTIATOR SCHEDD STARTD
+CONDOR_HOST = 127.0.0.1
+COLLECTOR_HOST = 127.0.0.1:{port}
+NETWORK_INTERFACE = 127.0.0.1
+NETWORK_HOSTNAME = localhost
+BIND_ALL_INTERFACES = false
+ENABLE_IPV6 = false
+USE_SHARED_PORT = false
+SEC_DEFAULT_AUTHENTICATION_METHODS = FS
+SEC_DEFAULT_ENCRYPTION = OPTIONAL
+ALLOW_READ = *
+ALLOW_WRITE = *
+ALLOW_DAEMON = *
+ALLOW_NEGOTIATOR = *
+ALLOW_ADMINISTRATOR = *
+MAIL = /bin/true
+BASE_CGROUP =
+NUM_CPUS = 2
+MEMORY = 16000
+RUNBENCHMARKS = false
+NEGOTIATOR_INTERVAL = 2
+NEGOTIATOR_CYCLE_DELAY = 1
+NEGOTIATOR_MIN_INTERVAL = 1
+SCHEDD_INTERVAL = 2
+SCHEDD_MIN_INTERVAL = 1
+UPDATE_INTERVAL = 2
+"""
+MINE = """
+import os, time
+def sample(rng, nobs):
+    time.sleep(float(os.environ.get("PAUSE", 0)))
+    return rng.normal(size=nobs)
+def first(y):
+    return y[0]
+"""
+SPEC = 'reps = 200\ndgp = {function = "mine:sample", nobs = 9}\nmethod.function = "mine:first"\n'
+
+
+def link_or_copy(source, target):
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
+
+
+def install_for_anyone(folder):
+    """Give the pool's user a Python with mcbreaks, as ours may lie in a private home."""
+    library = Path(sysconfig.get_path("stdlib"))
+    copies = {
+        library: folder / "lib" / library.name,
+        Path(sysconfig.get_path("purelib")): folder / "site-packages",
+        **{ROOT / name: folder / "source" / name for name in ("mcbreaks", "responsesurfaces")},
+    }
+    for source, target in copies.items():
+        skipped = shutil.ignore_patterns("site-packages", "test", "*.pth")
+        shutil.copytree(source, target, ignore=skipped, copy_function=link_or_copy)
+    for shared in library.parent.glob("libpython*.so*"):
+        shutil.copy(shared, folder / "lib")
+    (folder / "bin").mkdir()
+    shutil.copy(sys.executable, folder / "bin" / "interpreter")
+    settings = f"LD_LIBRARY_PATH={folder}/lib PYTHONPATH={folder}/source:{folder}/site-packages"
+    for name, more in (("python", ""), ("mcbreaks", "-m mcbreaks")):
+        script = f'#!/bin/sh\nexec env {settings} {folder}/bin/interpreter {more} "$@"\n'
+        (folder / "bin" / name).write_text(script)
+        (folder / "bin" / name).chmod(0o755)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    """Start the daemons, and give a function that runs a command in a folder as their user."""
+    if not (programs := os.environ.get("MCBREAKS_CONDOR")):
+        pytest.skip("needs HTCondor: run .ci/install-condor DIR, and set MCBREAKS_CONDOR to DIR")
+    with tempfile.TemporaryDirectory() as name:
+        folder, user = Path(name), {}
+        install_for_anyone(folder)
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            port = server.getsockname()[1]
+        text = CONFIGURATION.format(programs=programs, folder=folder, port=port)
+        (folder / "condor_config").write_text(text)
+        for part in ("", "log", "spool", "execute", "work"):
+            (folder / part).mkdir(exist_ok=True)
+            if os.geteuid() == 0:  # root may not submit jobs
+                shutil.chown(folder / part, "nobody")
+                user = {"user": "nobody", "group": "nogroup", "extra_groups": []}
+        options = user | {"cwd": folder / "work", "text": True}
+        options["env"] = {
+            "CONDOR_CONFIG": str(folder / "condor_config"),
+            "PATH": f"{folder}/bin:{programs}/bin:/usr/bin:/bin",
+            "HOME": name,
+            "MCBREAKS_CACHE_DIR": str(folder / "cache"),
+        }
+
+        def ask(*words):
+            result = subprocess.run(words, capture_output=True, timeout=240, **options)
+            return result.stdout + result.stderr
+
+        ask.folder = folder / "work"
+        (ask.folder / "mine.py").write_text(MINE)
+        (ask.folder / "spec.toml").write_text(SPEC)
+        with subprocess.Popen(["condor_master", "-f"], **options) as master:
+            try:
+                wait_until(lambda: "Unclaimed" in ask("condor_status", "-af", "State"), 60, 0.5)
+                yield ask
+            finally:
+                ask("condor_rm", "-all")
+                master.terminate()
+
+
+@pytest.fixture(scope="module")
+def local(pool, client):
+    return mb.run(pool.folder / "spec.toml", client=client)
+
+
+def test_a_profile_gives_the_local_cube(pool, local):
+    profile = (ROOT / "cluster" / "htcondor.toml").read_text()
+    profile = profile.replace("jobs = 50", "jobs = 1").replace("cores = 2", "cores = 1")
+    python = pool.folder.parent / "bin" / "python"
+    (pool.folder / "activate").write_text(f"touch {pool.folder}/activated\n")
+    more = f'host = "127.0.0.1"\npython = "{python}"\nprologue = ["source {pool.folder}/activate"]'
+    (pool.folder / "profile.toml").write_text(f"{more}\n{profile}")
+    printed = pool(
+        "mcbreaks", "run", "spec.toml", "--cluster", "profile.toml", "--out", "cube.zarr"
+    )
+    assert ("Done in" in printed, (pool.folder / "activated").exists()) == (True, True), printed
+    assert_same_cube(stored(pool.folder / "cube.zarr"), local)
+    wait_until(lambda: not pool("condor_q", "-af", "ClusterId").strip(), pause=0.5)
+
+
+def test_an_evicted_shard_keeps_its_work_and_merges_into_the_local_cube(pool, local, tmp_path):
+    shutil.copytree(ROOT / "cluster", pool.folder / "cluster")
+    changes = ["shards = 2", "request_cpus = 1", "request_disk = 100MB", "checkpoint_seconds = 10"]
+    changes += ["transfer_input_files = spec.toml, mine.py", "environment = PAUSE=0.12"]
+    appended = [word for change in changes for word in ("-append", change)]
+    submitted = pool("condor_submit", "cluster/htcondor-shards.sub", *appended)
+    job = re.search(r"2 job\(s\) submitted to cluster (\d+)", submitted)
+    assert job, submitted
+
+    def checkpointed():
+        return list(pool.folder.parent.glob("spool/*/0/*.subproc0/shard-0.zarr/ledger/tiles/*"))
+
+    wait_until(checkpointed, pause=0.1)
+    (copy,) = pool.folder.parent.glob("spool/*/0/*.subproc0/shard-0.zarr")
+    kept = shutil.copytree(copy, tmp_path / "kept.zarr")
+    pool("condor_vacate_job", "-fast", f"{job[1]}.0")
+    assert "All jobs done" in pool("condor_wait", "-wait", "200", "shards.log")
+    assert "evicted" in (pool.folder / "shards.log").read_text()
+    assert 0 < audit(open_store(kept), verify=True).finished < 100
+    first, last = (open_store(path) for path in (kept, pool.folder / "shard-0.zip"))
+    tile = next(first.tiling.tiles(first.share))
+    assert last.read_tile(tile).written == first.read_tile(tile).written > 0  # not done again
+    command("merge", *pool.folder.glob("shard-?.zip"), "--out", tmp_path / "all.zarr")
+    assert_same_cube(stored(tmp_path / "all.zarr"), local)
