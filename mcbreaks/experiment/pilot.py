@@ -7,6 +7,7 @@ import numpy as np
 
 from mcbreaks.engine.computing import Parcel
 from mcbreaks.engine.job import MAX_ROWS, Job
+from mcbreaks.kernels.jit import compiling
 from mcbreaks.store import chunks
 from mcbreaks.store.block import Block
 from mcbreaks.store.tiling import Tiling
@@ -28,7 +29,8 @@ def time_pilot(job: Job, parcel: Parcel, tiling: Tiling) -> Pilot:
 
     def timed(count: int) -> tuple[Block, float]:
         started = time.perf_counter()
-        block = parcel.simulate(points, range(count), np.ones((len(points), count), bool))
+        with compiling("always"):
+            block = parcel.simulate(points, range(count), np.ones((len(points), count), bool))
         return block, time.perf_counter() - started
 
     timed(1)  # compiles

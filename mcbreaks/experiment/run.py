@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from mcbreaks.dgp.observed import with_observed_values
 from mcbreaks.engine.computing import Parcel
 from mcbreaks.engine.runner import RunOptions
 from mcbreaks.errors import InputError
@@ -112,10 +113,12 @@ def prepare_study(
 ) -> Study:
     """Check all of a spec that can be checked without calling the user's functions."""
     spec = load_spec(source).override(settings, **keys)
+    folder = None if isinstance(source, Spec) else find_spec(source).parent.resolve()
+    if spec.dgp is not None:
+        spec = spec.model_copy(update={"dgp": with_observed_values(spec.dgp, folder or Path())})
     if (stored := stored_at(out)) is not None:
         lists = {name: axis for name, axis in spec.axes.items() if isinstance(axis, list)}
         spec = spec.override({k: snap(x, stored.layout.axes.get(k, [])) for k, x in lists.items()})
-    folder = None if isinstance(source, Spec) else find_spec(source).parent.resolve()
     study = Study(spec, find_functions(spec, folder, import_here))
     if spec.published:
         Published.parse(spec.published, "published")

@@ -361,3 +361,18 @@ def test_evaluate_takes_a_users_function_and_a_shared_regressor():
 def test_evaluate_checks_its_input(series, message):
     with pytest.raises(mb.InputError, match=message):
         mb.evaluate(SUPF, **series)
+
+
+def test_regressors_from_a_file_beside_the_spec_are_recorded_in_the_store(tmp_path, client):
+    (tmp_path / "data.csv").write_text(
+        "year,x\n" + "".join(f"{1990 + n},{n * n}\n" for n in range(8))
+    )
+    (tmp_path / "mine.py").write_text("def last(x):\n    return x[-1]\n")
+    (spec := tmp_path / "spec.toml").write_text(
+        'reps = 2\nmethod.function = "mine:last"\n'
+        'dgp = {nobs = 8, series.x = {file = "data.csv", column = "x"}}'
+    )
+    assert mb.run(spec, out=tmp_path / "c", client=client).statistic.values.tolist() == [49, 49]
+    (tmp_path / "data.csv").write_text((tmp_path / "data.csv").read_text().replace(",49", ",50"))
+    with pytest.raises(mb.StoreError, match=r"dgp\.series\.x\.values"):
+        mb.run(spec, out=tmp_path / "c", client=client)
