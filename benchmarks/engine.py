@@ -1,18 +1,22 @@
 """What the engine adds to the work that it runs."""
 
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
 import mcbreaks as mb
-from benchmarks.timing import best_time, show
-from mcbreaks.engine.cluster import process_client
-from mcbreaks.engine.runner import RunOptions, run_job
-from mcbreaks.experiment.run import connector, prepare_study
+from benchmarks.timing import best_time, process, show
 from mcbreaks.store.audit import audit
 from mcbreaks.store.opening import open_store
+
+LARGE = """
+reps = 1
+axes = {{shift = {shifts}, rho = {rhos}}}
+dgp = {{nobs = 30, series.y = {{intercept = "$shift", errors.ar = "$rho"}}}}
+method = {{kind = "bai-perron", test = "supf1", max_breaks = 1}}
+"""
 
 
 def kernel_share():
@@ -20,55 +24,56 @@ def kernel_share():
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "cube.zarr")
         wall = best_time(
-            lambda: mb.run("hall-sakkas", reps=10_000, out=out, workers=2, progress=False), 1
+            lambda: mb.run("hall-sakkas", reps=5000, out=out, workers=2, progress=False), 1
         )
         share = audit(open_store(out)).cpu_seconds / (2 * wall)
-    show(
-        "hall-sakkas, 10,000 replications, two workers",
-        f"{wall:.1f} s, {share:.1%} of it simulating",
-    )
+    show("hall-sakkas, 5,000 replications, two workers", f"{wall:.1f} s, {share:.1%} simulating")
 
 
-def sweep():
-    def spin(rng, steps):
-        total = rng.random()
-        for step in range(steps):
-            total += step % 7
-        return {"total": total}
+def slow_points():
+    def spin(rng, a):
+        started = time.time()
+        while time.time() < started + 1.5:
+            pass
+        return {"start": started, "end": time.time(), "draw": rng.random()}
 
-    rng, reps = np.random.default_rng(1), 20_000
-    steps = int(1e4 * 1e-3 / best_time(lambda: spin(rng, 10_000), 200))
-    walls = {"bare": [], 1: [], 2: []}
-    with process_client(1) as one, process_client(2) as two:
-        for _ in range(2):
-            walls["bare"].append(best_time(lambda: [spin(rng, steps) for _ in range(reps)], 1))
-            for count, client in ((1, one), (2, two)):
-                started = time.perf_counter()
-                mb.sweep(spin, {"steps": steps}, reps, client=client, progress=False)
-                walls[count].append(time.perf_counter() - started)
-    bare, single, double = map(min, walls.values())
-    show(f"{reps:,} calls of a Python function: bare loop", f"{1e3 * bare / reps:.2f} ms each")
-    show("  mb.sweep, one worker", f"{1e3 * single / reps:.2f} ms, {single / bare - 1:+.1%}")
-    show(
-        "  two workers", f"{1e3 * double / reps:.2f} ms, {single / double:.2f} times as fast as one"
-    )
+    cubes = [mb.sweep(spin, {"a": range(12)}, reps=1, workers=n, progress=False) for n in (1, 2)]
+    one, two = (float(cube.end.max() - cube.start.min()) for cube in cubes)
+    show("12 points of 1.5 s, first call to last", f"{one:.1f} s; {two:.1f} s with two workers")
 
 
-def cost_of_a_task():
-    """The driver's process holds the scheduler too, so its CPU time is the serial part of a run."""
+def large_grids():
+    with tempfile.TemporaryDirectory() as folder:
+        for points in (10_000, 100_000):
+            rhos = [n / 200 for n in range(100)]
+            spec, out = Path(folder, f"{points}.toml"), Path(folder, f"{points}.zarr")
+            spec.write_text(LARGE.format(shifts=list(range(points // 100)), rhos=rhos))
+            seconds, memory = process("-m", "mcbreaks", "run", spec, "--out", out)
+            show(
+                f"a spec of {points:,} points, one replication", f"{seconds:.1f} s, {memory:.0f} MB"
+            )
+        command = [sys.executable, "-m", "mcbreaks", "run", spec, "--out", out.with_name("again")]
+        started = time.perf_counter()
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as running:
+            while not list(Path(folder).glob(".again.new-*/*-*")):  # a worker has taken up a tile
+                time.sleep(0.02)
+            seconds = time.perf_counter() - started
+            running.terminate()
+        show("  from the command to its first tile", f"{seconds:.1f} s")
+
+
+def cost_of_a_tile():
     method = {"kind": "supf-law", "nobs": 10, "q": 1, "trim": 0.2, "breaks": 1}
-    spec, tasks = mb.Spec(method=method, block=1), 1000
-    with process_client(1) as client, tempfile.TemporaryDirectory() as folder:
-        mb.run(spec, reps=16, client=client, progress=False)
-        options = RunOptions(connector(client, None), progress=False)
-        serial, wall = time.process_time(), time.perf_counter()
-        run_job(prepare_study(spec, {}, reps=tasks), Path(folder, "cube.zarr"), options)
-        serial, wall = time.process_time() - serial, time.perf_counter() - wall
-    show("an empty task: scheduler and driver", f"{1e3 * serial / tasks:.1f} ms of CPU")
-    show("  with the worker's reading and writing", f"{1e3 * wall / tasks:.1f} ms")
+    spec = mb.Spec(method=method, block=1)
+    few, many = (
+        best_time(lambda n=n: mb.run(spec, reps=n, workers=1, progress=False), 2)
+        for n in (100, 1000)
+    )
+    show("an empty tile, from planning to reading back", f"{1e3 * (many - few) / 900:.1f} ms")
 
 
 def main():
     kernel_share()
-    sweep()
-    cost_of_a_task()
+    slow_points()
+    large_grids()
+    cost_of_a_tile()

@@ -1,14 +1,18 @@
-"""The cost of one replication of every cell of each table, on one core."""
+"""The cost of one replication of every cell of each paper's tables, on one core."""
 
 from benchmarks.timing import show
+from mcbreaks.engine.computing import Parcel
 from mcbreaks.experiment.pilot import time_pilot
 from mcbreaks.experiment.run import prepare_study
-from mcbreaks.spec.catalogue import shipped
+from mcbreaks.spec.catalogue import EXPERIMENTS, read_toml
+from mcbreaks.store.tiling import choose_tiling
 
 
 def main():
-    for name in shipped():
+    for name in read_toml(EXPERIMENTS / "reproduction.toml"):
         if "boldea" not in name:  # these need a minute to fill one block
             study = prepare_study(name, {})
-            seconds, reps = time_pilot(study).seconds, study.spec["reps"]
+            reps = study.spec["reps"]
+            tiling = choose_tiling(study.layout, reps, study.spec["block"], study.separable)
+            seconds = time_pilot(study, Parcel.of(study, isolated=False), tiling).seconds
             show(name, f"{1e3 * seconds:6.1f} ms, {seconds * reps:6.0f} s for its {reps:,}")
