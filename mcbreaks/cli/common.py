@@ -42,7 +42,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
     """Write a picture in the format that its name asks for."""
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from {path}; end it in .png, .pdf or .svg")
-    figure.savefig(local_path(path), dpi=150)
+    figure.savefig(local_path(path), dpi=300)
     say(f"Wrote {path}.")
 
 

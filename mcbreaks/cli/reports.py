@@ -1,5 +1,6 @@
 """Commands that read a store."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +19,14 @@ from mcbreaks.cli.common import (
 from mcbreaks.errors import InputError
 from mcbreaks.support.paths import local_path
 
+
+class StandardErrors(StrEnum):
+    on = "on"
+    off = "off"
+    below = "below"
+    note = "note"
+
+
 Kind = Annotated[
     str | None,
     typer.Option(
@@ -34,6 +43,10 @@ Null = Annotated[
     list[str] | None, typer.Option(metavar="AXIS=V", help="Size-adjust at this point.")
 ]
 Truth = Annotated[str | None, typer.Option(help="For bias and coverage: numbers, or an axis.")]
+Words = Annotated[
+    list[str] | None,
+    typer.Option("--labels", metavar="NAME=TEXT", help="Your words for an axis or a value."),
+]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")]
 
 
@@ -56,6 +69,17 @@ def _one_or_more(values: list[Any] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
+def _words(options: list[str] | None) -> dict[str, str] | None:
+    """Read NAME=TEXT, or AXIS=VALUE:=TEXT for one axis's value."""
+    words = {}
+    for option in options or []:
+        name, separator, text = option.partition(":=" if ":=" in option else "=")
+        if not separator:
+            raise InputError(f"cannot read --labels {option}; write NAME=TEXT, once for each")
+        words[name.strip()] = text
+    return words or None
+
+
 def table(
     path: StorePath,
     format: TableFormat = TableFormat.text,
@@ -66,13 +90,41 @@ def table(
     level: Levels = None,
     null: Null = None,
     truth: Truth = None,
+    panels: Axes = None,
+    percent: Annotated[bool | None, typer.Option("--percent/--no-percent")] = None,
+    digits: Annotated[int | None, typer.Option(help="After the decimal point.")] = None,
+    se: Annotated[StandardErrors | None, typer.Option(help="Where standard errors go.")] = None,
+    no_se: Annotated[bool, typer.Option("--no-se", help="The same as --se off.")] = False,
+    mark: Annotated[
+        bool, typer.Option("--mark", help="Star the rates that differ from their level.")
+    ] = False,
+    mark_at: Annotated[
+        list[str] | None, typer.Option(metavar="AXIS=V", help="The same, where the null holds.")
+    ] = None,
+    caption: Annotated[str | None, typer.Option(help="It may hold LaTeX.")] = None,
+    label: Annotated[str | None, typer.Option(help="For LaTeX's \\ref.")] = None,
+    labels: Words = None,
 ) -> None:
     """Print a store's summary, with standard errors."""
     from mcbreaks.report.kinds import open_summary
     from mcbreaks.report.tables import missing_note, render_table
 
     options = _summary_options(kind, variable, level, null, truth)
-    cube, summary = open_summary(path, rows=names(rows), columns=names(columns), **options)
+    place = "off" if no_se else se and se.value
+    cube, summary = open_summary(
+        path,
+        rows=names(rows),
+        columns=names(columns),
+        panels=names(panels),
+        percent=percent,
+        digits=digits,
+        se={"on": True, "off": False}.get(place or "", place),
+        mark=parse_settings(mark_at) or mark or None,
+        caption=caption,
+        label=label,
+        labels=_words(labels),
+        **options,
+    )
     frame = summary.frame(cube)
     print(render_table(frame, summary, cube, format.value, wide=bool(rows or columns)), end="")
     if format == "csv" and (note := missing_note(frame, cube)):
@@ -109,12 +161,18 @@ def plot(
     level: Levels = None,
     null: Null = None,
     truth: Truth = None,
+    labels: Words = None,
+    width: Annotated[str | None, typer.Option(help="column, page, or inches.")] = None,
+    title: Annotated[
+        str | None, typer.Option(help='Instead of the usual one; "" for none.')
+    ] = None,
 ) -> None:
     """Draw power curves, a size map, discrepancies, the comparison or a surface's fit."""
     from mcbreaks.report import api
 
     options = _summary_options(kind, variable, level, null, truth)
     options["summary"] = options.pop("kind")
+    options |= {"labels": _words(labels), "width": width, "title": title}
     save_figure(api.plot(path, picture, x=x, by=by, where=parse_settings(where), **options), out)
 
 

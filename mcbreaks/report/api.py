@@ -17,7 +17,7 @@ from mcbreaks.report.plots import PLOTS, Request
 from mcbreaks.report.surfaces import export_fit, fit_laws
 from mcbreaks.report.tables import render_table
 from mcbreaks.spec.keys import as_list
-from mcbreaks.support.text import Text
+from mcbreaks.support.figures import for_print, inches
 from responsesurfaces import SurfaceSet
 
 if TYPE_CHECKING:
@@ -57,16 +57,32 @@ def summarise(cube: Source, summary: str | None = None, **options: Any) -> pd.Da
 def table(
     cube: Source, summary: str | None = None, *, format: Format = "text", **options: Any
 ) -> str:
-    """Write a summary as ``"text"``, ``"markdown"``, ``"csv"`` or booktabs ``"latex"``.
+    r"""Write a summary as ``"text"``, ``"markdown"``, ``"csv"`` or booktabs ``"latex"``.
 
-    Besides the options of `summarise` it takes ``rows`` and ``columns``, which are lists of
-    axes, ``percent`` and ``digits``.
+    Parameters
+    ----------
+    cube, summary, **options
+        As for `summarise`, with the following.
+    rows, columns, panels
+        Axes, outermost first. Those that are not placed go among the rows.
+    percent, digits
+        How figures are written.
+    se
+        Standard errors in brackets: True, ``"below"``, ``"note"`` for the largest alone, or False.
+    mark
+        Star the rejection rates that differ significantly from their level: True, or the points
+        at which the null holds, such as ``{"shift": 0}``.
+    caption, label
+        Of a LaTeX table; the caption is the title of the others.
+    labels
+        Your own words for axes and values, such as ``{"rho": r"$\rho$", "udmax": "UDmax"}``. In
+        these and the caption, LaTeX's mathematics and commands are kept.
     """
     if format not in get_args(Format):
         raise InputError(unknown("format", format, get_args(Format)))
     opened, chosen = open_summary(cube, kind=summary, **options)
     wide = bool(options.get("rows") or options.get("columns"))
-    return Text(render_table(chosen.frame(opened), chosen, opened, format, wide=wide))
+    return render_table(chosen.frame(opened), chosen, opened, format, wide=wide)
 
 
 def compare(cube: Source) -> pd.DataFrame:
@@ -111,6 +127,9 @@ def plot(
     by: str | None = None,
     where: Mapping[str, Any] | None = None,
     summary: str | None = None,
+    ax: Any = None,
+    width: float | str | None = None,
+    title: str | None = None,
     **options: Any,
 ) -> "Figure":
     """Draw a cube, and return the matplotlib figure.
@@ -127,8 +146,14 @@ def plot(
         The axis that runs across, and the one that has a colour, or a row, for each value.
     where
         The values to keep, such as ``{"nobs": 100}``.
+    ax
+        matplotlib axes to draw into: one, or one for each panel.
+    width
+        Of the figure: inches, ``"column"`` for 3.4 or ``"page"`` for 6.5, with type to match.
+    title
+        Instead of the spec's title and the settings; ``""`` for none.
     summary, **options
-        As for `summarise`.
+        As for `summarise`, with ``labels`` as for `table`.
     """
     opened, chosen = open_summary(cube, kind=summary, **options)
     if kind is None and (x or by or summary):
@@ -140,4 +165,5 @@ def plot(
     if kind not in PLOTS:
         raise InputError(unknown("kind of plot", kind, PLOTS))
     kept = {name: as_list(values) for name, values in (where or {}).items()}
-    return PLOTS[kind](Request(opened, chosen, x, by, kept))
+    with for_print(width is not None):
+        return PLOTS[kind](Request(opened, chosen, x, by, kept, ax, inches(width), title))

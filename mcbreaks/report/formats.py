@@ -1,37 +1,19 @@
-"""A grid of text as plain text, Markdown or booktabs LaTeX, in which users' text stays text."""
+"""A grid as plain text, Markdown, HTML or booktabs LaTeX, in which users' text stays text."""
 
 import math
 import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, Literal
 
 import pandas as pd
 
+from mcbreaks.report.latex import Maths as Maths
+from mcbreaks.report.latex import latex
 from responsesurfaces.surfaceset import csv_text
 
 Format = Literal["text", "csv", "markdown", "latex"]
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\ these two would be read as its options
-    "*": "{*}",
-} | {symbol: "\\" + symbol for symbol in "&%$#_{}"}
-
-
-class Maths(str):
-    """Our own text, with its spelling in LaTeX."""
-
-    latex: str
-
-    def __new__(cls, text: str, latex: str) -> "Maths":
-        self = super().__new__(cls, text)
-        self.latex = latex
-        return self
 
 
 @dataclass
@@ -43,6 +25,8 @@ class Grid:
     stub: int
     title: str = ""
     notes: list[str] = field(default_factory=list)
+    panels: dict[int, str] = field(default_factory=dict)  # headings, by the row that they precede
+    label: str = ""  # for LaTeX's \ref
 
     def render(self, format: Format) -> str:
         """Write the grid; CSV has no place for its title and notes."""
@@ -76,50 +60,81 @@ class Grid:
             ).rstrip()
             for row in rows
         ]
+        for row, heading in reversed(self.panels.items()):
+            lines.insert(len(header) + row, ("\n" if row else "") + _one_line(heading))
         lines.insert(len(header), "-" * max(map(len, lines[: len(header)])))
         parts = [_one_line(self.title), "\n".join(lines), "\n".join(map(_one_line, self.notes))]
         return "\n\n".join(filter(None, parts)) + "\n"
 
     def _markdown(self) -> str:
         rows = [[markdown(text) for text in row] for row in (self._merged_header(), *self.body)]
+        for row, heading in reversed(self.panels.items()):
+            rows.insert(1 + row, [f"*{markdown(heading)}*"] + [""] * (len(rows[0]) - 1))
         rows.insert(1, [":--" if n < self.stub else "--:" for n in range(len(rows[0]))])
         table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
         title = f"**{markdown(self.title)}**" if self.title else ""
         return "\n\n".join(filter(None, [title, table, *map(markdown, self.notes)])) + "\n"
 
     def _latex(self) -> str:
-        def heading(text: str, span: int) -> str:
-            return rf"\multicolumn{{{span}}}{{c}}{{{latex(text)}}}" if span > 1 else latex(text)
-
-        header = [[heading(*span) for span in self._spans(n)] for n in range(len(self.header))]
-        align = "l" * self.stub + "r" * (len(self.header[0]) - self.stub)
-        lines = [
-            r"\begin{table}[htbp]\centering",
-            *([rf"\caption{{{latex(self.title)}}}"] if self.title else []),
-            rf"\begin{{tabular}}{{{align}}}",
+        width, lines = len(self.header[0]), [r"\begin{table}[htbp]\centering"]
+        if self.title or self.label:
+            lines.append(rf"\caption{{{latex(self.title)}}}")
+        if self.label:
+            lines.append(rf"\label{{{self.label}}}")
+        lines.append(r"\smallskip")
+        lines += [
+            rf"\begin{{tabular}}{{{'l' * self.stub}{'r' * (width - self.stub)}}}",
             r"\toprule",
-            *(" & ".join(row) + r" \\" for row in header),
-            r"\midrule",
-            *(" & ".join(map(latex, row)) + r" \\" for row in self.body),
-            r"\bottomrule",
-            r"\end{tabular}",
-            *(rf"\par{{\footnotesize {latex(note)}}}" for note in self.notes),
-            r"\end{table}",
         ]
-        return "\n".join(lines) + "\n"
+        for row in range(len(self.header)):
+            lines += self._latex_heading(row)
+        lines.append(r"\midrule")
+        for row, cells in enumerate(self.body):
+            if row in self.panels:
+                lines += [r"\addlinespace"] if row else []
+                heading = latex(self.panels[row])
+                lines.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{heading}}}}} \\")
+            lines.append(" & ".join(map(latex, cells)) + r" \\")
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        lines += [rf"\par\smallskip{{\footnotesize {latex(note)}\par}}" for note in self.notes]
+        return "\n".join([*lines, r"\end{table}"]) + "\n"
+
+    def _latex_heading(self, row: int) -> list[str]:
+        """Write one row of headings, with a rule under each that stands over others."""
+        cells, rules, column = [], [], 1
+        for text, span in self._spans(row):
+            is_centred = column > self.stub and (span > 1 or "(" in "".join(self.body[0]))
+            cell = latex(text)
+            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{cell}}}" if is_centred else cell)
+            if text and column > self.stub and row < len(self.header) - 1:
+                rules.append(rf"\cmidrule(lr){{{column}-{column + span - 1}}}")
+            column += span
+        return [" & ".join(cells) + r" \\", *rules]
+
+    def html(self) -> str:
+        """Write the grid for a notebook."""
+
+        def cell(tag: str, text: str, span: int = 1, align: str = "right") -> str:
+            return f'<{tag} colspan="{span}" style="text-align: {align}">{escape(text)}</{tag}>'
+
+        rows = [
+            [cell("th", text, span, "center") for text, span in self._spans(row)]
+            for row in range(len(self.header))
+        ]
+        head, rows = "".join(f"<tr>{''.join(row)}</tr>" for row in rows), []
+        for row, texts in enumerate(self.body):
+            if row in self.panels:
+                rows.append([cell("th", self.panels[row], len(texts), "left")])
+            stub = [cell("th", text, 1, "left") for text in texts[: self.stub]]
+            rows.append(stub + [cell("td", text) for text in texts[self.stub :]])
+        body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in rows)
+        notes = "".join(f"<p><small>{escape(note)}</small></p>" for note in self.notes)
+        caption = f"<caption>{escape(self.title)}</caption>"
+        return f"<table>{caption}<thead>{head}</thead><tbody>\n{body}</tbody></table>{notes}"
 
 
 def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
-def latex(text: str) -> str:
-    """Escape text for LaTeX."""
-    if isinstance(text, Maths):
-        return text.latex
-    if re.fullmatch(r"-[\d.]+( \([\d.]+\))?", text):
-        return "$-$" + text[1:]
-    return "".join(_LATEX.get(symbol, symbol) for symbol in _one_line(text))
 
 
 def markdown(text: str) -> str:
@@ -159,7 +174,7 @@ def pivot(
 
     ``keep`` names the columns to show, if not all.
     """
-    row_keys, column_keys = (_nested([key[side] for key in cells]) for side in (0, 1))
+    row_keys, column_keys = (nested([key[side] for key in cells]) for side in (0, 1))
     column_keys = [key for key in column_keys if keep is None or key in keep]
     header = [
         [""] * len(rows) + [f"{name}={label(key[n])}" for key in column_keys]
@@ -173,7 +188,7 @@ def pivot(
     return Grid(header, body, len(rows))
 
 
-def _nested(keys: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+def nested(keys: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     """Sort distinct keys by each label's first appearance, the first position slowest."""
     ranks = [{x: n for n, x in enumerate(dict.fromkeys(part))} for part in zip(*keys, strict=True)]
     return sorted(set(keys), key=lambda key: [rank[x] for rank, x in zip(ranks, key, strict=True)])

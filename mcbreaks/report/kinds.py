@@ -39,7 +39,7 @@ def summary_of(spec: dict[str, Any], variables: list[str], /, **options: Any) ->
     names = as_list(options.get("variable") or table.get("variable") or [])
     table.setdefault("kind", _usual(names or variables))
     if options.get("kind", table["kind"]) != table["kind"]:
-        table = {}  # its options were for another kind
+        table = {"labels": table.get("labels", {})}  # its other options were for another kind
     if "rows" in options or "columns" in options:
         table |= {"rows": [], "columns": []}
     levels = options.pop("levels", None)

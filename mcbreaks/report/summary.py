@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,14 @@ class Summary(Options):
     side_by_side: Names = []  # several variables, each summarised alone
     rows: Names = []
     columns: Names = []
+    panels: Names = []
     percent: bool = False
     digits: int | None = Field(None, ge=0, le=12)
+    se: bool | Literal["note", "below"] = True
+    mark: bool | dict[str, Any] = False
+    caption: str | None = None
+    label: str | None = Field(None, pattern=r"^[A-Za-z0-9_:.+/ -]+$")
+    labels: dict[str | int | float, str] = {}
 
     def chosen(self, cube: Cube, *usual: str) -> str:
         """Return the variable to summarise: the one named, or else the only candidate."""

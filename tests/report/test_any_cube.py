@@ -73,7 +73,7 @@ def test_a_surface_for_a_statistic_of_ones_own(cube, tmp_path):
 
 def test_power_curves_show_the_rates(cube):
     figure = mb.plot(cube, x="shift")
-    curves = [line.get_ydata() for line in figure.axes[0].lines if line.get_marker() == "o"]
+    curves = [line.get_ydata() for line in figure.axes[0].lines if line.get_marker() != "None"]
     assert np.ravel(curves).tolist() == mb.summarise(cube)["value"].tolist()
 
 
