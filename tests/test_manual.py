@@ -36,13 +36,13 @@ def test_links_lead_somewhere():
 def test_examples(page, cli):
     names, examples = {"__name__": "__main__"}, 0
     for language, text in BLOCK.findall(page.read_text()):
-        if language == "toml":
+        if re.match(r"# \w+\.(toml|py)\n", text):
             Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif language == "python":
             with warnings.catch_warnings(action="ignore"):
                 exec(text, names)
             examples += 1
-        for line in re.findall(r"^mcbreaks (.*)", text * (language == "sh"), re.MULTILINE):
+        for line in re.findall(r"^mcbreaks (.*)", text if language == "sh" else "", re.MULTILINE):
             result = cli(*shlex.split(line, comments=True))
             assert result.status == 0, (line, result.err)
             examples += 1
