@@ -11,9 +11,8 @@ from responsesurfaces.errors import (
 from responsesurfaces.fitted import FittedLaw
 from responsesurfaces.hansen import Surface, fit_surface
 from responsesurfaces.lawfile import load_law
-from responsesurfaces.lookup import critical_value, pvalue
+from responsesurfaces.lookup import critical_value, provenance, pvalue
 from responsesurfaces.surfaceset import SurfaceSet, load
-from responsesurfaces.tables import provenance
 
 __all__ = [
     "DesignError",

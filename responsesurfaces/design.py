@@ -83,11 +83,15 @@ class Design:
         return m * self.q + n, m + n
 
     def _whole(self, name: str, least: int) -> None:
-        value = getattr(self, name)
-        number = float(value) if isinstance(value, Real) else math.nan
-        if not least <= number < 1e15 or not number.is_integer():
-            raise DesignError(f"{name} must be a whole number from {least} up, not {value!r}")
-        object.__setattr__(self, name, int(number))
+        object.__setattr__(self, name, check_whole(name, getattr(self, name), least))
+
+
+def check_whole(name: str, value: object, least: int) -> int:
+    """Return a whole number as an int, refusing anything else."""
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not least <= number < 1e15 or not number.is_integer():
+        raise DesignError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(number)
 
 
 def check_level(level: ArrayLike) -> np.ndarray:

@@ -17,9 +17,10 @@ import numpy as np
 from scipy import special
 
 from responsesurfaces.errors import OutOfRangeError
-from responsesurfaces.law import SCORES, ChiSquareLaw, Law, with_lower_tail
+from responsesurfaces.law import SCORES, ChiSquareLaw, KnotLaw, Law, with_lower_tail
 
 MAX_Q = 10_000
+COARSE_SCORES = np.concatenate([np.arange(-5.5, 7, 1 / 8), np.arange(7, 37.1, 1 / 2)])
 _NODES = 24  # on Talbot's contour; good to about 1e-12
 _SHORTEST_TIME = 1e-8  # below it the law is within 1e-4 of χ²(q)
 
@@ -56,11 +57,15 @@ def one_break_law(q: int, trim: float) -> Law:
         raise OutOfRangeError(f"the exact law is computed for q up to {MAX_Q:,}; ask for fewer")
     if math.log((1 - trim) / trim) < _SHORTEST_TIME:
         return ChiSquareLaw(q, 1)
-    coarse = np.concatenate([np.arange(-5.5, 7, 1 / 8), np.arange(7, 37.1, 1 / 2)])
-    roots = np.sqrt(special.chdtri(q, special.ndtr(-coarse)))
-    pvalues = exceedance(roots**2, q, trim)
-    usable = pvalues < 1 - 1e-8  # nearer to one, rounding takes over
-    roots, scores = roots[usable], -special.ndtri(pvalues[usable])
+    statistics = special.chdtri(q, special.ndtr(-COARSE_SCORES))
+    return law_through(statistics, -special.ndtri(exceedance(statistics, q, trim)))
+
+
+def law_through(statistics: np.ndarray, scores: np.ndarray) -> KnotLaw:
+    """Return the smooth law with these normal scores at increasing positive statistics."""
+    # With a p-value nearer to one, rounding takes over.
+    usable = np.isfinite(scores) & (scores > special.ndtri(1e-8))
+    roots, scores = np.sqrt(statistics[usable]), scores[usable]
     fine = SCORES[(scores[0] <= SCORES) & (scores[-1] >= SCORES)]
     roots = np.exp(local_polynomial(fine, scores, np.log(roots)))
     return with_lower_tail(roots, fine)

@@ -91,6 +91,11 @@ class FittedLaw:
             return self._sides / self.about["reps"]
         return self._sides * float(special.ndtr(self.knots[0]))
 
+    @property
+    def smallest_nobs(self) -> float:
+        """Results at a smaller sample size are extrapolated."""
+        return max(cell.smallest for cell in self.cells.values()) if len(self.sizes) > 1 else 0
+
     def pvalue(self, statistic: ArrayLike, /, nobs: ArrayLike | None = None, **axes: Any) -> Any:
         """Return p-values; a two-sided one is twice the smaller tail's.
 
@@ -153,7 +158,7 @@ class FittedLaw:
         sizes: list[float | None] = [*self.sizes[:1]] or [None]
         last_row = "limit" if self.sizes else "-"
         if len(self.sizes) > 1:
-            sizes = [max(cell.smallest for cell in self.cells.values()), self.sizes[-1], None]
+            sizes = [self.smallest_nobs, self.sizes[-1], None]
         rows = [[*(axis.name for axis in self.axes), "T", *(f"{x:.0%}" for x in levels)]]
         for axes, size in itertools.product(self.designs()[:_SHOWN_DESIGNS], sizes):
             design = {"nobs": size} | axes
@@ -239,12 +244,9 @@ class FittedLaw:
         axes = dict(design)
         size = _size(axes.pop("nobs"))
         # Neighbouring designs share their random numbers, so their errors add.
-        errors = abs(
-            sum(
-                weight * np.linalg.norm(cell.factors @ cell.terms(size), axis=1)
-                for weight, cell in self._parts(axes)
-            )
-        )
+        parts = self._parts(axes)
+        each = [w * np.linalg.norm(cell.factors @ cell.terms(size), axis=1) for w, cell in parts]
+        errors = abs(np.sum(each, axis=0))
         if self.discrete:  # how far the value moves when the probabilities move by their errors
             at = np.searchsorted(self.knots, self._critical_value(level, design, sign))
             margin = 2 * np.maximum(errors.take(at - 1, mode="clip"), errors.take(at, mode="clip"))
@@ -262,11 +264,10 @@ class FittedLaw:
         if (np.asarray(pvalues) < self.smallest_pvalue * (1 - 1e-9)).any():
             reasons.append(f"the draws do not reach below p = {self.smallest_pvalue:.2g}")
         asked = np.array([_size(x) for x in np.ravel(np.asarray(nobs, object))])
-        smallest = max(cell.smallest for cell in self.cells.values())
         if len(self.sizes) == 1 and (asked != self.sizes[0]).any():
             reasons.append(f"the law was simulated at nobs = {self.sizes[0]:g} alone")
-        elif len(self.sizes) > 1 and (asked < smallest).any():
-            reasons.append(f"the law was fitted from nobs = {smallest:g} up")
+        elif (asked < self.smallest_nobs).any():
+            reasons.append(f"the law was fitted from nobs = {self.smallest_nobs:g} up")
         elif not self.sizes and np.isfinite(asked).any():
             reasons.append("the law was fitted without an axis nobs")
         if reasons:

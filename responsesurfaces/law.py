@@ -11,10 +11,10 @@ SCORES = np.concatenate([np.arange(-8.25, 6, 1 / 128), np.arange(6, 37.6, 1 / 16
 
 
 class Law(Protocol):
-    """The null distribution of a test that rejects for large values."""
+    """The null distribution of a test."""
 
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
-        """Return P(X ≥ statistic)."""
+        """Return P(X ≥ statistic), or P(X ≤ statistic) if the test rejects for small values."""
 
     def critical_value(self, level: np.ndarray) -> np.ndarray:
         """Invert `pvalue`."""
@@ -57,7 +57,7 @@ class LargestOf:
     """The largest of independent copies: F(l+1|l) has the law G^(l+1), by Lemma 1(iv)."""
 
     one: Law
-    copies: int
+    copies: float
 
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -67,7 +67,20 @@ class LargestOf:
         return self.one.critical_value(level_of_each(level, self.copies))
 
 
-def level_of_each(level: np.ndarray, copies: int) -> np.ndarray:
+@dataclass(frozen=True)
+class Negated:
+    """The law of a test that rejects for small values, given that of minus its statistic."""
+
+    mirror: Law
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        return self.mirror.pvalue(-statistic)
+
+    def critical_value(self, level: np.ndarray) -> np.ndarray:
+        return -self.mirror.critical_value(level)
+
+
+def level_of_each(level: np.ndarray, copies: float) -> np.ndarray:
     """Return the level at which each of several independent tests gives ``level`` in all."""
     return -np.expm1(np.log1p(-level) / copies)
 

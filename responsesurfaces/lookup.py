@@ -1,5 +1,6 @@
 """P-values and critical values: the choice between exact laws and the tables."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -9,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from responsesurfaces import model, tables
-from responsesurfaces.design import Design, check_level
-from responsesurfaces.errors import DesignError
+from responsesurfaces import model, simulated, tables
+from responsesurfaces.broadcast import by_design
+from responsesurfaces.catalogue import find_law
+from responsesurfaces.design import TESTS, Design, check_level
+from responsesurfaces.errors import DesignError, OutOfRangeError
 from responsesurfaces.exact import one_break_law
 from responsesurfaces.law import ChiSquareLaw, LargestOf, Law, with_tails
 from responsesurfaces.published import hall_sakkas_surface
@@ -23,12 +26,16 @@ def pvalue(
     test: str,
     statistic: ArrayLike,
     *,
-    q: ArrayLike,
-    breaks: ArrayLike,
-    trim: ArrayLike,
+    q: ArrayLike | None = None,
+    breaks: ArrayLike | None = None,
+    trim: ArrayLike | None = None,
     nobs: ArrayLike | None = None,
     variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
+    trim_end: ArrayLike | None = None,
+    window: ArrayLike | None = None,
+    model: ArrayLike | None = None,
+    integrated: ArrayLike | None = None,
     source: str | None = None,
 ) -> Any:
     """Return the p-value of a test for structural breaks.
@@ -37,7 +44,9 @@ def pvalue(
     ----------
     test
         ``"supf"``, ``"seq"`` for F(l+1|l), ``"udmax"``, ``"wdmax"``, or the joint tests
-        ``"lr4"`` and ``"udmax4"`` of Perron, Yamamoto and Zhou (2020).
+        ``"lr4"`` and ``"udmax4"`` of Perron, Yamamoto and Zhou (2020). Also ``"avef"``,
+        ``"expf"``, ``"nyblom"``, ``"qll"``, ``"ols-cusum"``, ``"rec-cusum"``, ``"ols-mosum"`` and
+        ``"zivot-andrews"``. qLL and Zivot-Andrews reject for small values.
     statistic
         On the scale of Bai and Perron's tables: divided by the number of breaks, not by q.
     q
@@ -54,6 +63,15 @@ def pvalue(
         statistics are divided by m + n.
     weights_level
         The level at which the weights of WDmax were taken.
+    trim_end
+        For one break: the fraction trimmed at the sample's end, if it differs from ``trim``.
+    window
+        For the MOSUM test: its fraction of the sample.
+    model
+        For Zivot and Andrews's test: ``"A"``, ``"B"`` or ``"C"``.
+    integrated
+        For supF, F(l+1|l) and UDmax: how many of the q regressors are I(1) without drift, beside
+        an intercept that breaks too. These are the laws of Kejriwal and Perron (2010).
     source
         ``"hall-sakkas"`` for that paper's printed surfaces instead of our tables.
 
@@ -65,7 +83,7 @@ def pvalue(
     Raises
     ------
     OutOfRangeError
-        If the tables do not cover the design; `mcbreaks.pvalue` simulates it.
+        If the tables do not cover the design; `mcbreaks.pvalue` simulates Bai and Perron's.
 
     Examples
     --------
@@ -73,20 +91,25 @@ def pvalue(
     0.057
     """
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
-    design["variance_breaks"] = variance_breaks
-    return over_designs(laws_of(source), "pvalue", test, statistic, design)
+    design |= {"variance_breaks": variance_breaks, "trim_end": trim_end, "window": window}
+    design |= {"model": model, "integrated": integrated}
+    return over_designs(laws_of(source), "pvalue", test, statistic, design, source)
 
 
 def critical_value(
     test: str,
     level: ArrayLike,
     *,
-    q: ArrayLike,
-    breaks: ArrayLike,
-    trim: ArrayLike,
+    q: ArrayLike | None = None,
+    breaks: ArrayLike | None = None,
+    trim: ArrayLike | None = None,
     nobs: ArrayLike | None = None,
     variance_breaks: ArrayLike | None = None,
     weights_level: float = 0.05,
+    trim_end: ArrayLike | None = None,
+    window: ArrayLike | None = None,
+    model: ArrayLike | None = None,
+    integrated: ArrayLike | None = None,
     source: str | None = None,
 ) -> Any:
     """Return the critical value at a level such as 0.05: the inverse of `pvalue`.
@@ -95,33 +118,44 @@ def critical_value(
     at the level of the test; for that, give ``weights_level=level``.
     """
     design = {"q": q, "breaks": breaks, "trim": trim, "nobs": nobs, "weights_level": weights_level}
-    design["variance_breaks"] = variance_breaks
-    return over_designs(laws_of(source), "critical_value", test, level, design)
+    design |= {"variance_breaks": variance_breaks, "trim_end": trim_end, "window": window}
+    design |= {"model": model, "integrated": integrated}
+    return over_designs(laws_of(source), "critical_value", test, level, design, source)
 
 
 def over_designs(
-    law_of: Callable[[Design], Law], method: str, test: str, x: ArrayLike, design: dict[str, Any]
+    tabulated: Callable[[Design], Law],
+    method: str,
+    test: str,
+    x: ArrayLike,
+    design: dict[str, Any],
+    source: str | None,
 ) -> Any:
     """Apply a method of each design's law, broadcasting the argument against the design."""
-    try:
-        x = np.asarray(x, float)
-    except (TypeError, ValueError):
-        raise DesignError(f"statistics and levels must be numbers, not {x!r}") from None
-    if method == "critical_value":
-        check_level(x)
-    if all(np.ndim(value) == 0 for value in design.values()):
-        one = {name: np.asarray(value).item() for name, value in design.items()}
-        result = getattr(law_of(Design(test, **one)), method)(x)
-        return float(result) if x.ndim == 0 else result
-    x, *columns = np.broadcast_arrays(x, *(np.asarray(value, object) for value in design.values()))
-    places: dict[tuple[Any, ...], list[int]] = {}
-    for place, values in enumerate(zip(*(column.flat for column in columns), strict=True)):
-        places.setdefault(values, []).append(place)
-    result = np.empty(x.shape)
-    for values, where in places.items():
-        law = law_of(Design(test, **dict(zip(design, values, strict=True))))
-        result.flat[where] = getattr(law, method)(x.flat[where])
-    return result
+    if source and (test not in TESTS or np.any(design["integrated"])):
+        raise OutOfRangeError(f"{source} has no such law; leave out `source`")
+
+    def apply(values: np.ndarray, one: dict[str, Any]) -> np.ndarray:
+        if method == "critical_value":
+            check_level(values)
+        return getattr(find_law(test, one, tabulated), method)(values)
+
+    return by_design(apply, x, {name: value for name, value in design.items() if value is not None})
+
+
+def provenance(law: str | None = None) -> dict[str, Any]:
+    """Return the spec, the seed and the replications behind a shipped law.
+
+    By default that is the tables of Bai and Perron's family. The other simulated laws are
+    ``"expf"``, ``"ols-mosum"``, ``"zivot-andrews"`` and ``"kejriwal-perron"``.
+    """
+    if law is None:
+        return tables.provenance()
+    if law not in simulated.NAMES:
+        raise DesignError(
+            f"unknown simulated law {law!r}; choose from {', '.join(simulated.NAMES)}"
+        )
+    return copy.deepcopy(simulated.shipped(law).about)
 
 
 def laws_of(source: str | None) -> Callable[[Design], Law]:
