@@ -7,6 +7,7 @@ import json
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,10 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from responsesurfaces.design import check_level
-from responsesurfaces.errors import DesignError, OutOfRangeError
+from responsesurfaces.errors import DesignError, OutOfRangeError, TailFitWarning
 from responsesurfaces.hansen import Surface
 
 MAX_FILE_BYTES = 100_000_000
+TAIL_NOTE = "wrong in the tail"
 _OPTIONAL = ("lower", "upper", "max_error")
 _PARAMETER = re.compile(rf"theta\d+|eta|note|{'|'.join(_OPTIONAL)}")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -72,7 +74,10 @@ class SurfaceSet:
 
     def surface(self, **design: Any) -> Surface:
         """Return one design's surface, which has `pvalue` and `critical_value` of its own."""
-        return self.surfaces[self.find(**design)]
+        key = self.find(**design)
+        if self.notes.get(key, "").startswith(TAIL_NOTE):
+            warnings.warn(f"this surface is {self.notes[key]}", TailFitWarning, stacklevel=2)
+        return self.surfaces[key]
 
     def pvalue(self, test: str, statistic: ArrayLike, **design: Any) -> np.ndarray:
         """Return p-values, as `responsesurfaces.pvalue` does, from this set's surface.

@@ -1,6 +1,8 @@
 """Response surfaces fitted to a cube, and their export in the layout of Hall and Sakkas (2011)."""
 
+import math
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,13 +15,16 @@ from mcbreaks.report.cube import Cube
 from mcbreaks.report.formats import Grid, Maths, frame_csv, label, number, pivot
 from mcbreaks.report.laws import CriticalValues, Estimated, Quantile
 from mcbreaks.report.summary import Summary
-from responsesurfaces import SurfaceSet, fit_surface
+from responsesurfaces import Surface, SurfaceSet, TailFitWarning, fit_surface
 from responsesurfaces.design import LEVELS
 from responsesurfaces.hansen import PVALUES, TOLERANCE
 from responsesurfaces.published import bai_perron_supf
+from responsesurfaces.surfaceset import TAIL_NOTE
 from responsesurfaces.tabulate import fit_tables
 
 MIN_REPS = 100
+TAIL_LEVELS = (0.01, 0.005, 0.001)
+TAIL_RATIO = 1.5  # of p-values, beyond their noise, that counts as a large error
 # The rows of the paper's Table 1, with 0.001 for the one that it labels .00.
 _ERROR_ROWS = np.array([1, *range(10, 101, 10), 150, 200, 250, 300, 400, 500, 600, 700]) - 1
 
@@ -27,12 +32,51 @@ _ERROR_ROWS = np.array([1, *range(10, 101, 10), 150, 200, 250, 300, 400, 500, 60
 def fit_laws(cube: Cube, summary: Summary) -> tuple[SurfaceSet, list[Estimated]]:
     """Fit a surface to each of the cube's laws, and return their quantiles too."""
     if not isinstance(summary, CriticalValues | Quantile):
-        summary = Quantile(variable=summary.variable if not summary.is_share else None)
+        summary = Quantile(variable=None if summary.is_share else summary.variable)
     laws = list(summary.laws(cube, PVALUES))
     if (fewest := min(law.reps for law in laws)) < MIN_REPS:
         raise InputError(f"a surface needs {MIN_REPS} replications, and a cell has {fewest}")
     surfaces = {tuple(law.labels.values()): fit_surface(law.values) for law in laws}
-    return SurfaceSet(tuple(laws[0].labels), surfaces, about=cube.about() | {"reps": fewest}), laws
+    about = cube.about() | {"reps": fewest}
+    if isinstance(summary, Quantile):
+        about["variable"] = summary.chosen(cube, "statistic")
+    fitted = SurfaceSet(tuple(laws[0].labels), surfaces, about=about)
+    _note_tail_errors(fitted, laws)
+    return fitted, laws
+
+
+def _tail_errors(surface: Surface, law: Estimated) -> Iterator[dict[str, Any]]:
+    """Compare a surface with the draws at small levels, where equation (8) hardly looks."""
+    for level in TAIL_LEVELS:
+        n = round(1000 * level) - 1
+        simulated, ratio = law.values[n], float(surface.pvalue(law.values[n])) / level
+        expected = level * law.reps  # draws beyond the simulated value
+        allowed = math.log(TAIL_RATIO) + 3 / math.sqrt(expected)
+        yield {
+            "level": level,
+            "simulated": simulated,
+            "se": law.errors[n],
+            "surface": float(surface.critical_value(level)),
+            "pvalue_ratio": ratio,
+            "large": expected >= 5 and abs(math.log(max(ratio, 1e-300))) > allowed,
+        }
+
+
+def _note_tail_errors(fitted: SurfaceSet, laws: list[Estimated]) -> None:
+    for law, (key, surface) in zip(laws, fitted.surfaces.items(), strict=True):
+        large = [row for row in _tail_errors(surface, law) if row["large"]]
+        if large:
+            example = "at {level:g} it gives {surface:.4g}, and the draws {simulated:.4g}"
+            fitted.notes[key] = f"{TAIL_NOTE}: {example.format(**large[-1])}"
+    if fitted.notes:
+        key, note = next(iter(fitted.notes.items()))
+        design = "".join(f" {name}={x}" for name, x in zip(fitted.keys, key, strict=True))
+        message = (
+            f"{len(fitted.notes):,} of {len(laws):,} surfaces miss the tail. The first{design} "
+            f"is {note}. `mb.fit_law`, or `mcbreaks fit --out NAME.json`, "
+            "follows any tail"
+        )
+        warnings.warn(message, TailFitWarning, stacklevel=4)
 
 
 def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Path) -> list[str]:
@@ -42,6 +86,11 @@ def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Pa
     fitted.save(folder / "surfaces.json")
     source = "From {spec}: {reps:,} replications, seed {seed}.".format(**fitted.about)
     frames = {"critical-values": _critical_values(laws), "fit-errors": _fit_errors(fitted, laws)}
+    frames["tail-errors"] = pd.DataFrame(
+        law.labels | row
+        for law, surface in zip(laws, fitted.surfaces.values(), strict=True)
+        for row in _tail_errors(surface, law)
+    )
     grids = {"surfaces": list(_parameter_tables(fitted)), "fit-errors": [_errors_table(frames)]}
     if "supf" in cube.variables and "test" in fitted.keys:
         accuracy = _accuracy(fitted, laws)
@@ -54,7 +103,10 @@ def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Pa
             grid.notes = [source]
         text = "\\clearpage\n".join(grid.render("latex") for grid in tables)
         (folder / f"{name}.tex").write_text(text, encoding="utf-8")
-    return [grids["fit-errors"][0].render("text"), *_verdict(fitted, cube, folder)]
+    ratios = frames["tail-errors"].groupby("level", sort=False)["pvalue_ratio"]
+    ranges = (f"{x.min():.2g} to {x.max():.2g} at {level:g}" for level, x in ratios)
+    tail = f"Fitted over simulated p-values in the tail: {'; '.join(ranges)}."
+    return [grids["fit-errors"][0].render("text"), tail, *_verdict(fitted, cube, folder)]
 
 
 def export_tables(cube: Cube, folder: Path) -> Path:
