@@ -37,7 +37,7 @@ class Estimates(NamedTuple):
 class Draws(NamedTuple):
     """All that a fit needs to know of one cell. It does not grow with the replications."""
 
-    count: int
+    reps: int
     quantiles: Estimates
     largest_atom: float  # the share of the commonest value
     atoms: np.ndarray  # the distinct values; empty if they are more than MAX_ATOMS
@@ -70,7 +70,7 @@ def reduce_draws(draws: np.ndarray) -> Draws:
         atoms = ordered[starts]
         atom_counts = _counts(atoms, draws, batch)[:-1]
     return Draws(
-        count=len(draws),
+        reps=len(draws),
         quantiles=Estimates(values, errors.astype(np.float32), slopes),
         largest_atom=np.diff(starts, append=len(draws)).max() / len(draws),
         atoms=atoms,

@@ -70,7 +70,7 @@ def read_table(cube: Cube, variable: str) -> Table:
                 "select sample sizes that every design has"
             )
     rows = {place: [found[x] for x in distinct] for place, found in sorted(by_place.items())}
-    fewest = min(reduced.count for _, reduced in cells)
+    fewest = min(reduced.reps for _, reduced in cells)
     knots, series = _distributions(rows, fewest) if discrete else _quantiles(rows, fewest)
     if not all(
         np.isfinite(x.values).all() and np.isfinite(x.errors).all() for x in series.values()
@@ -145,7 +145,7 @@ def _distributions(
     for first, *others in rows.values():
         for other in others:
             shared = np.isin(other.atoms, first.atoms)
-            if other.atom_counts[shared].sum() < 0.9 * other.count:
+            if other.atom_counts[shared].sum() < 0.9 * other.reps:
                 raise InputError(
                     "the statistic is discrete, and its values change with nobs, so no smooth "
                     "surface holds; fit one sample size at a time, as in cube.sel(nobs=100)"
