@@ -1,0 +1,1 @@
+"""Tests of a unit root that allow for a break."""
