@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 RUNS = build
 
-.PHONY: demo test test-slow lint tables report benchmarks
+.PHONY: demo test test-slow lint tables laws report benchmarks
 
 demo: $(VENV)/.installed  ## A slice of Hall and Sakkas's study, in about a minute
 	$(BIN)/mcbreaks run hall-sakkas --reps 20000 --set q=1,2,5 --out $(RUNS)/demo.zarr
@@ -25,6 +25,12 @@ lint: $(VENV)/.dev
 tables: $(VENV)/.installed  ## The look-up tables that responsesurfaces ships
 	$(BIN)/mcbreaks run supf-tables --out $(RUNS)/supf-tables.zarr
 	$(BIN)/mcbreaks fit $(RUNS)/supf-tables.zarr --out responsesurfaces/data
+
+laws: $(VENV)/.installed  ## The fitted laws that responsesurfaces ships
+	for law in expf ols-mosum zivot-andrews kejriwal-perron; do \
+		$(BIN)/mcbreaks run $$law-law --out $(RUNS)/$$law-law.zarr && \
+		$(BIN)/mcbreaks fit $(RUNS)/$$law-law.zarr --out responsesurfaces/data/$$law.json || exit; \
+	done
 
 report: $(VENV)/.installed  ## Every paper's tables, and the page on how they compare
 	$(BIN)/mcbreaks reproduce --stores $(RUNS) --out docs/reproduction

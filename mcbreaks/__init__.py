@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from mcbreaks.methods.iv.one_series import iv_test
     from mcbreaks.methods.joint.one_series import joint_fit, joint_tests
     from mcbreaks.methods.smooth_transition.one_series import smooth_transition
+    from mcbreaks.methods.stability.one_series import stability_tests
+    from mcbreaks.methods.unit_root.one_series import zivot_andrews
     from mcbreaks.report.api import compare, failures, fit_surfaces, plot, summarise, table
+    from mcbreaks.report.fitting.law import fit_law
     from mcbreaks.spec.keys import Spec
 
 _HOMES = {
@@ -37,7 +40,10 @@ _HOMES = {
     "methods.iv.one_series": ["iv_test"],
     "methods.joint.one_series": ["joint_fit", "joint_tests"],
     "methods.smooth_transition.one_series": ["smooth_transition"],
+    "methods.stability.one_series": ["stability_tests"],
+    "methods.unit_root.one_series": ["zivot_andrews"],
     "report.api": ["compare", "failures", "fit_surfaces", "plot", "summarise", "table"],
+    "report.fitting.law": ["fit_law"],
     "spec.keys": ["Spec"],
 }
 __all__ = [
@@ -52,6 +58,7 @@ __all__ = [
     "evaluate",
     "example",
     "failures",
+    "fit_law",
     "fit_surfaces",
     "iv_test",
     "joint_fit",
@@ -62,9 +69,11 @@ __all__ = [
     "run",
     "simulate",
     "smooth_transition",
+    "stability_tests",
     "summarise",
     "sweep",
     "table",
+    "zivot_andrews",
 ]
 
 

@@ -176,19 +176,6 @@ def plot(
     save_figure(api.plot(path, picture, x=x, by=by, where=parse_settings(where), **options), out)
 
 
-def fit(path: StorePath, out: Folder, variable: Variable = None) -> None:
-    """Export quantiles, p-value response surfaces and their errors."""
-    from mcbreaks.report import surfaces
-    from mcbreaks.report.kinds import open_summary
-    from mcbreaks.report.laws import LookupTables
-
-    cube, summary = open_summary(path, kind="quantile" if variable else None, variable=variable)
-    if isinstance(summary, LookupTables):
-        print(f"Wrote {surfaces.export_tables(cube, out)}.")
-    else:
-        print("\n".join(surfaces.export_fit(*surfaces.fit_laws(cube, summary), cube, out)))
-
-
 def reproduce(
     only: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Experiments or papers [all].")
@@ -228,5 +215,5 @@ def reproduce(
 
 def register(app: typer.Typer) -> None:
     """Add these commands."""
-    for command in (table, compare, plot, fit, reproduce):
+    for command in (table, compare, plot, reproduce):
         app.command()(command)

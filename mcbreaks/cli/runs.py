@@ -62,6 +62,11 @@ def run(
     allow_edit: Annotated[
         bool, typer.Option("--allow-edit", help="Go on although a function has been edited.")
     ] = False,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="SE", help="Run until the summary's standard errors are this small."),
+    ] = None,
+    max_reps: Annotated[int | None, typer.Option(help="The cap for that [1000000].")] = None,
     block: Annotated[
         int | None, typer.Option(help="Replications in a tile, for up to 1,000 tiles.")
     ] = None,
@@ -77,6 +82,7 @@ def run(
     from mcbreaks.engine.progress import duration_in_words
     from mcbreaks.engine.runner import run_job
     from mcbreaks.experiment.launch import run_options
+    from mcbreaks.experiment.precision import Precision, precise_cube
     from mcbreaks.experiment.run import prepare_study, tried
     from mcbreaks.spec.catalogue import load_spec
 
@@ -90,6 +96,9 @@ def run(
         time_limit=time_limit,
         allow_edit=allow_edit,
     )
+    target = Precision.of(precision, max_reps)
+    if target and (dry_run or reps):
+        raise InputError("--precision sets the replications itself; leave out --reps and --dry-run")
     part = ".{}-of-{}".format(*options.shard) if shard else ""
     out = out or Path(f"{load_spec(name).name}{part}.zarr")
     path, keys = local_path(out), {"reps": reps, "seed": seed, "block": block}
@@ -103,6 +112,8 @@ def run(
                     f"\nEach of the {profile.jobs} jobs is submitted as:\n\n{job_script(profile)}"
                 )
             return
+        if target:
+            precise_cube(study, parcel, path, options, target)
         store = run_job(study, parcel, path, options)
     share = len(options.share(study.spec["reps"]))
     more = f" of the {store.reps:,} it has room for" if store.reps > share else ""

@@ -23,6 +23,7 @@ from mcbreaks.experiment.launch import (
     run_options,
     store_path,
 )
+from mcbreaks.experiment.precision import Precision, precise_cube
 from mcbreaks.experiment.study import INFEASIBLE, Study
 from mcbreaks.experiment.user.finding import find_functions
 from mcbreaks.experiment.user.sources import UserDGP
@@ -50,6 +51,8 @@ def run(
     max_time: Duration | None = None,
     time_limit: Duration | None = None,
     allow_edit: bool = False,
+    precision: float | Mapping[str, Any] | None = None,
+    max_reps: int | None = None,
 ) -> xr.Dataset:
     """Run an experiment, or resume, extend or widen the one stored at ``out``.
 
@@ -82,6 +85,10 @@ def run(
         Record as failed any replication of one design point that takes longer.
     allow_edit
         Continue a store although a function has changed, which vouches that its results have not.
+    precision, max_reps
+        Instead of ``reps``: add replications, up to ``max_reps`` (a million by default), until no
+        figure of the spec's summary has a larger standard error. A dict holds ``se`` and the
+        arguments of `summarise`, such as ``{"se": 0.01, "summary": "law", "levels": [0.05]}``.
 
     Returns
     -------
@@ -100,7 +107,10 @@ def run(
         progress=progress,
     )
     study = prepare_study(spec, set or {}, path, reps=reps, seed=seed)
+    target = Precision.of(precision, max_reps)
     with tried(study, options) as parcel:
+        if target:
+            return precise_cube(study, parcel, path, options, target)
         return cube_of(study, parcel, path, options)
 
 

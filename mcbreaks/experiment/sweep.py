@@ -22,6 +22,7 @@ from mcbreaks.experiment.launch import (
     run_options,
     store_path,
 )
+from mcbreaks.experiment.precision import Precision, precise_cube
 from mcbreaks.experiment.sweep_job import Sweep
 from mcbreaks.experiment.user.function import UserFunction
 from mcbreaks.experiment.user.identity import first_digest
@@ -52,6 +53,8 @@ def sweep(
     shard: str | None = None,
     max_time: Duration | None = None,
     time_limit: Duration | None = None,
+    precision: float | Mapping[str, Any] | None = None,
+    max_reps: int | None = None,
 ) -> xr.Dataset:
     """Call ``fn(rng, **point)`` for each replication of each point of a grid, on all cores.
 
@@ -69,7 +72,7 @@ def sweep(
         A store, which a later call resumes, or extends by replications or values on the axes.
     independent
         Give each point random numbers of its own.
-    client, workers, cluster, shard, max_time, time_limit, allow_edit, progress
+    client, workers, cluster, shard, max_time, time_limit, allow_edit, progress, precision, max_reps
         As for `run`.
 
     Returns
@@ -90,6 +93,7 @@ def sweep(
         allow_edit=allow_edit,
         progress=progress,
     )
+    target = Precision.of(precision, max_reps)
     points, function, stored = Grid.read(grid), UserFunction.of(fn), stored_at(path)
     name = re.sub(r"\W", "", getattr(fn, "__name__", "")) or "sweep"
     keys = {"name": name, "reps": reps, "seed": seed, "independent": independent}
@@ -113,7 +117,10 @@ def sweep(
             job.layout = job.layout.with_variables(variables)
         else:
             job.layout = replace(job.layout, variables=stored.layout.variables)
-        cube = cube_of(job, parcel, path, options)
+        if target:
+            cube = precise_cube(job, parcel, path, options, target)
+        else:
+            cube = cube_of(job, parcel, path, options)
     if list(cube.data_vars) == ["status"] and cube.sizes["replication"]:
         raise InputError('the function returned nothing; return, for one, {"pvalue": 0.5}')
     return cube

@@ -4,8 +4,12 @@ from mcbreaks.methods.bai_perron.spec_kinds import BaiPerronDates, BaiPerronSele
 from mcbreaks.methods.iv.spec_kinds import IVTest
 from mcbreaks.methods.joint.spec_kinds import JointLaw, JointSelection, JointTest
 from mcbreaks.methods.kind import Statistic
+from mcbreaks.methods.limit.integrated_law import IntegratedLaw
 from mcbreaks.methods.limit.supf_law import SupFLaw
 from mcbreaks.methods.smooth_transition.spec_kinds import SmoothTransitionSelection
+from mcbreaks.methods.stability.limit_law import StabilityLaw
+from mcbreaks.methods.stability.spec_kinds import StabilityTest
+from mcbreaks.methods.unit_root.spec_kinds import ZivotAndrewsTest
 
 KINDS: dict[str, type[Statistic]] = {
     "supf-law": SupFLaw,
@@ -17,4 +21,8 @@ KINDS: dict[str, type[Statistic]] = {
     "joint-selection": JointSelection,
     "joint-law": JointLaw,
     "iv": IVTest,
+    "stability": StabilityTest,
+    "stability-law": StabilityLaw,
+    "integrated-law": IntegratedLaw,
+    "zivot-andrews": ZivotAndrewsTest,
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube, Source
+from mcbreaks.report.fitting.law import LawSummary
 from mcbreaks.report.laws import CriticalValues, LookupTables, Quantile
 from mcbreaks.report.moments import BiasRmse, Coverage, Mean
 from mcbreaks.report.rates import Rejection, Selection, SizeAdjustedPower, is_pvalue
@@ -21,6 +22,7 @@ SUMMARIES: dict[str, type[Summary]] = {
     "quantile": Quantile,
     "critical-values": CriticalValues,
     "lookup-tables": LookupTables,
+    "law": LawSummary,
 }
 
 
