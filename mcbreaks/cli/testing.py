@@ -115,8 +115,11 @@ def test(
     breaks: Annotated[int | None, _option("k in the test of 0 against k breaks.")] = None,
     null_breaks: Annotated[int | None, _option("l in the test of l against l+1.")] = None,
     reduced_form: Annotated[
-        str | None, _option("stable, pretest, a number of breaks, or rows such as at:30,60.")
+        str | None, _option("stable, pretest, bic, hq, a number, or rows such as at:30,60.")
     ] = None,
+    covariance: Annotated[str | None, _option("white (default), white-null or hac.")] = None,
+    partitions: Annotated[str | None, _option("least-squares (default) or all.")] = None,
+    udmax: Annotated[bool | None, _option("Start from UDmax.", "--udmax")] = None,
     weights: Annotated[str | None, _option("rademacher, mammen or normal.")] = None,
     time: Annotated[list[str] | None, _columns("The dates; or year,quarter.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark, if ambiguous.")] = None,

@@ -3,6 +3,10 @@
     PYTHONPATH=tests python -m released.record tests/fixtures/released
 
 Only the spec's keys are read through that commit's private modules.
+
+Two corrections have been written into the fixtures since, and must be after a new recording:
+`bai_perron` has `exact=None` for `exact=False`, as the iteration can miss the least SSR; and the
+`residuals` of `iv_test` and `iv_several` are the structural ones, not the second stage's.
 """
 
 import json

@@ -5,6 +5,8 @@ import math
 
 import numpy as np
 
+from twins.regressions import long_run
+
 
 def ols(y, x):
     """Return the coefficients, the residuals and the Eicker-White covariance."""
@@ -24,10 +26,18 @@ def candidates(nobs, p, trim):
     return range(side, nobs - side + 1)
 
 
-def wald(y, w, dates):
+def wald(y, w, dates, kind="white"):
     """Equations (7)-(11) at one partition."""
-    w = np.linalg.qr(w)[0]  # changes nothing but the rounding
-    fits = [ols(y[a:b], w[a:b]) for a, b in itertools.pairwise([0, *dates, len(y)])]
+    w = np.linalg.qr(w)[0]  # changes the rounding, and a HAC bandwidth to one without units
+    fits, null = [], ols(y, w)[1]
+    for a, b in itertools.pairwise([0, *dates, len(y)]):
+        beta, errors, covariance = ols(y[a:b], w[a:b])
+        if kind != "white":
+            scores = w[a:b] * (errors if kind == "hac" else null[a:b])[:, None]
+            meat = (b - a) * long_run(scores) if kind == "hac" else scores.T @ scores
+            bread = np.linalg.inv(w[a:b].T @ w[a:b])
+            covariance = bread @ meat @ bread
+        fits.append((beta, errors, covariance))
     beta = np.concatenate([fit[0] for fit in fits])
     covariance = sum(
         np.kron(np.diag(one), x[2]) for one, x in zip(np.eye(len(fits)), fits, strict=True)

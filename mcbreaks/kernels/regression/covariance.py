@@ -87,6 +87,30 @@ def sandwiches(data: np.ndarray, edges: np.ndarray, meats: np.ndarray) -> np.nda
     return out
 
 
+@kernel
+def white_estimates(
+    data: np.ndarray, series: np.ndarray, spans: np.ndarray, given: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each span's own coefficients, and their Eicker-White covariance.
+
+    It takes the span's residuals, or those ``given`` by [series, time] unless that is empty.
+    """
+    width, nobs, q = data.shape[1], data.shape[2], data.shape[1] - 1
+    coefficients, out = np.empty((len(spans), q)), np.zeros((len(spans), q, q))
+    residuals, scratch = np.empty(nobs), np.empty(width * nobs)
+    upper, root, meat = np.empty((width, width)), np.empty((q, q)), np.empty((q, q))
+    for n in range(len(spans)):
+        columns = data[series[n]]
+        _fit_regimes(columns, spans[n], scratch, upper, root, residuals, coefficients[n], out[n])
+        errors = given[series[n]] if len(given) > 0 else residuals
+        scores = _scores(columns[:q], errors, spans[n, 0], spans[n, 1])
+        for j in range(q):
+            for k in range(j + 1):
+                meat[j, k] = meat[k, j] = dot(scores[j], scores[k])
+        _enclose(out[n], 0, meat, 1.0)
+    return coefficients, out
+
+
 @leaf
 def _fit_regimes(
     columns: np.ndarray,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcbreaks.errors import InputError, unknown
-from mcbreaks.methods.iv.wild_tests import Equations
+from mcbreaks.methods.iv.equations import Equations
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.batch import Batch
 from mcbreaks.methods.regression.inputs import Columns, Intercept, Timeline
@@ -68,8 +68,8 @@ def read_model(
         inputs.whole(option, number, 0, MAX_LAG)
         for option, number in (("lags", lags), ("instrument_lags", instrument_lags))
     )
-    included = [("const", np.ones(len(values)))] * (intercept == "breaking") + given["exogenous"]
-    included += inputs.lags_of(name, values, lags)
+    constant, own = ("const", np.ones(len(values))), inputs.lags_of(name, values, lags)
+    included, _ = inputs.by_role(constant, intercept, given["exogenous"], [], own, False)
     excluded = given["instruments"] + inputs.lags_of(name, values, instrument_lags)[lags:]
     excluded += [lag for x in given["endogenous"] for lag in inputs.lags_of(*x, instrument_lags)]
     if len(excluded) < len(variables) - 1:
@@ -93,36 +93,29 @@ def read_model(
 
 def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) -> np.ndarray:
     """Take the lags that the user declared, and recognise the others by their values."""
-    names = [name for name, _ in variables]
-    declared = {str(column): split_lag(str(term)) for column, term in lag_of.items()}
-    for stray in declared.keys() - {name for name, _ in columns}:
-        raise InputError(f"lag_of: {unknown('column', stray, (name for name, _ in columns))}")
+    declared, known = {str(k): str(term) for k, term in lag_of.items()}, [x for x, _ in columns]
+    if strays := declared.keys() - set(known):
+        raise InputError(f"lag_of: {unknown('column', min(strays), known)}")
     found = []
     for name, column in columns:
-        tries = [
-            (n, lag)
-            for lag in range(1, min(MAX_LAG, len(column) // 2) + 1)
-            for n in range(len(names))
-        ]
-        tolerance = 1e-6
         if name in declared:
-            source, lag = declared[name]
-            source = names[-1] if source == "y" and source not in names else source
-            if source not in names or not 0 < lag < len(column):
-                raise InputError(
-                    f"lag_of: write {name} as a lag of {' or '.join(names)}, "
-                    f"such as {names[-1]}(-1)"
-                )
-            tries, tolerance = [(names.index(source), lag)], 0.01  # it may have been rounded
-        margin = tolerance * column.std()
-        matches = (
-            (n, lag)
-            for n, lag in tries
-            if abs(column[lag:] - variables[n][1][:-lag]).max() < margin
-        )
-        found.append(next(matches, (-1, 0)))
-        if name in declared and found[-1][0] < 0:
-            raise InputError(
-                f"lag_of says that {name} is {lag_of.get(name)}, but their values differ"
-            )
+            found.append(_declared_lag(name, column, declared[name], variables))
+            continue
+        lags = [(inputs.which_lag(column, values), n) for n, (_, values) in enumerate(variables)]
+        lag, variable = min((pair for pair in lags if pair[0]), default=(0, -1))
+        found.append((variable, lag))
     return np.array(found, np.int64)
+
+
+def _declared_lag(name: str, column: np.ndarray, term: str, variables: Columns) -> tuple[int, int]:
+    names, (source, lag) = [x for x, _ in variables], split_lag(term)
+    if source == "y" and source not in names:
+        source = names[-1]
+    if source not in names or not 0 < lag < len(column):
+        raise InputError(
+            f"lag_of: write {name} as a lag of {' or '.join(names)}, such as {names[-1]}(-1)"
+        )
+    variable = names.index(source)
+    if not inputs.is_lag(column, variables[variable][1], lag, 0.01):  # it may have been rounded
+        raise InputError(f"lag_of says that {name} is {term}, but their values differ")
+    return variable, lag

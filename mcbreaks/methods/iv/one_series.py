@@ -4,25 +4,36 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from mcbreaks.errors import InputError
-from mcbreaks.kernels.regression.regimes import least_squares
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS, bootstrap_critical_value, bootstrap_pvalue
-from mcbreaks.methods.iv import wild_tests
+from mcbreaks.methods.bootstrap.samples import check_block_length
+from mcbreaks.methods.bootstrap.schemes import SERIAL, Weights
+from mcbreaks.methods.iv.equations import Equations
 from mcbreaks.methods.iv.model import Model, read_model
+from mcbreaks.methods.iv.reduced_form import with_reduced_breaks
 from mcbreaks.methods.iv.result import IVResult
+from mcbreaks.methods.iv.settings import (
+    Choice,
+    Covariance,
+    Form,
+    Hypothesis,
+    Partitions,
+    Scheme,
+    Settings,
+)
+from mcbreaks.methods.iv.wild_tests import WildTest
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.batch import Batch
-from mcbreaks.methods.regression.inputs import Intercept, Regression
-from mcbreaks.methods.regression.regime_fit import RegimeFit, label_fit
-from mcbreaks.methods.regression.result import Test
+from mcbreaks.methods.regression.inputs import Intercept
+from mcbreaks.methods.regression.result import Test, asymptotic
 from mcbreaks.sample import Seeds, seeds_from
 from responsesurfaces.design import LEVELS
 
-ReducedForm = Literal["stable", "pretest"] | int | Sequence[int]
+ReducedForm = Choice | int | Sequence[int]
 
 
 def iv_test(
@@ -38,15 +49,20 @@ def iv_test(
     lags: int = 0,
     instrument_lags: int = 0,
     lag_of: Mapping[Any, str] | None = None,
-    statistic: wild_tests.Form = "wald",
+    statistic: Form = "wald",
     breaks: int = 1,
     null_breaks: int = 0,
     max_breaks: int | None = None,
     level: float = 0.05,
     reduced_form: ReducedForm = "stable",
     max_reduced_breaks: int = 2,
-    bootstrap: wild_tests.Scheme = "recursive",
-    weights: wild_tests.Weights = "rademacher",
+    bootstrap: Scheme | None = "recursive",
+    weights: Weights = "rademacher",
+    block_length: int | None = None,
+    covariance: Covariance = "white",
+    partitions: Partitions = "least-squares",
+    trim_by_regime: bool = True,
+    udmax: bool = False,
 ) -> IVResult:
     """Test for breaks in an equation estimated by 2SLS: Boldea et al. (2019), Section 2.
 
@@ -66,119 +82,116 @@ def iv_test(
     lag_of
         Say which of your columns are lags, as in ``{"y1": "y(-1)"}``. A column that equals a lag
         is recognised without this.
-    statistic
-        ``"wald"``, with the Eicker-White covariance, or ``"f"``.
+    statistic, covariance
+        ``"wald"`` or ``"f"``. The Wald test takes the Eicker-White covariance, ``"white"``; the
+        same with the null's residuals, ``"white-null"``; or ``"hac"``.
     breaks, null_breaks
-        Test no break against k = ``breaks``, or l = ``null_breaks`` against l + 1. For k above 1
-        the statistic is taken at the least-squares partition.
-    max_breaks, level
-        Instead test 0 against 1, 1 against 2, … until a test does not reject at ``level``.
+        Test no break against k = ``breaks``, or l = ``null_breaks`` against l + 1.
+    partitions
+        For k above 1 the Wald test is taken at the ``"least-squares"`` partition, or is the
+        supremum over ``"all"``.
+    trim_by_regime
+        If False, each side of a further break keeps the share ``trim`` of the whole sample.
+    max_breaks, level, udmax
+        Instead test 0 against 1, 1 against 2, … until a test does not reject at ``level``. With
+        ``udmax`` the first test is against any number up to ``max_breaks``, by default 5.
     reduced_form, max_reduced_breaks
-        ``"stable"``; a number of breaks to date; a list of dates; or ``"pretest"``, which chooses
-        up to ``max_reduced_breaks`` for each endogenous regressor by bootstrap tests at ``level``.
-    bootstrap
-        ``"recursive"`` rebuilds the lags in each draw, and ``"fixed"`` keeps the sample's.
+        ``"stable"``; a number of breaks to date; a list of dates; or up to ``max_reduced_breaks``
+        for each endogenous regressor, chosen by a ``"pretest"`` at ``level``, or by the criterion
+        ``"bic"`` or ``"hq"``.
+    bootstrap, block_length
+        ``"recursive"`` rebuilds the lags in each draw, and ``"fixed"`` keeps the sample's. Under
+        serial correlation ``"auto"`` is recommended, which has a statistic of its own;
+        ``"sieve"`` and ``"block"`` keep the one asked for. None takes the limit laws.
     """
     tables = {"endogenous": endogenous, "instruments": instruments, "exogenous": exogenous}
     model = read_model(y, tables, intercept, lags, instrument_lags, lag_of or {})
-    inputs.choice("statistic", statistic, get_args(wild_tests.Form))
-    inputs.choice("bootstrap", bootstrap, get_args(wild_tests.Scheme))
-    inputs.choice("weights", weights, get_args(wild_tests.Weights))
-    trim, level = inputs.fraction("trim", trim, 0.5, closed=True), inputs.fraction("level", level)
-    settings = wild_tests.Settings(
-        trim, statistic, bootstrap, weights, inputs.whole("draws", draws, 1, MAX_DRAWS)
+    scheme = "none" if bootstrap is None else bootstrap
+    inputs.choice("statistic", statistic, get_args(Form))
+    inputs.choice("bootstrap", scheme, get_args(Scheme))
+    inputs.choice("weights", weights, get_args(Weights))
+    inputs.choice("covariance", covariance, get_args(Covariance))
+    inputs.choice("partitions", partitions, get_args(Partitions))
+    check_block_length(scheme, block_length, model.equations.sample.shape[2])
+    settings = Settings(
+        trim=inputs.fraction("trim", trim, 0.5, closed=True),
+        form=statistic,
+        scheme=scheme,
+        weights=weights,
+        draws=inputs.whole("draws", draws, 1, MAX_DRAWS),
+        covariance=covariance,
+        partitions=partitions,
+        trim_by_regime=bool(trim_by_regime),
+        block_length=block_length,
     )
-    hypotheses = _hypotheses(
-        model.equations.second_stage, settings, breaks, null_breaks, max_breaks
+    settings.check()
+    level, seeds, stable = (
+        inputs.fraction("level", level),
+        seeds_from(seed),
+        model.equations.second_stage,
     )
-    seeds = seeds_from(seed)
+    hypotheses = _hypotheses(stable, settings, breaks, null_breaks, max_breaks, bool(udmax))
     equations = _reduced_form(model, reduced_form, max_reduced_breaks, settings, level, seeds)
-    batch = equations.second_stage
+    model, batch = replace(model, equations=equations), equations.second_stage
     if (column := batch.collinear(0, batch.nobs)) is not None:
         raise InputError(
             f"the instruments do not identify the equation, as {model.regressors[column]} is "
             "collinear with the fitted regressors; add an instrument that is relevant"
         )
-    tests, chosen = {}, hypotheses[0][0]
-    for null, more in hypotheses:
-        test = _test(
-            model, wild_tests.WildTest(equations, null, more, settings), seeds(f"bootstrap {null}")
-        )
-        tests[f"sup-{'Wald' if statistic == 'wald' else 'F'}({null + more}|{null})"] = test
+    tests, chosen = {}, hypotheses[0].null
+    for hypothesis in hypotheses:
+        null, more, any_number = hypothesis
+        wild = WildTest(equations, null, more, settings, any_number)
+        test = _test(model, wild, seeds(f"bootstrap {null}"))
+        tests[hypothesis.name(statistic)] = test
         if not test.pvalue <= level:
             break
-        chosen = null + more
-    fit, first = (
-        _fit(model, equations, equations.dates(chosen, settings)),
-        next(iter(tests.values())),
-    )
-    reduced = {
-        name: model.timeline.dates(dates[dates < batch.nobs])
-        for name, dates in zip(model.variables, equations.reduced_dates[0], strict=False)
-    }
-    lagged = [
-        name for name, lag in zip(model.instruments, equations.lags, strict=True) if lag[0] >= 0
-    ]
-    rebuilt = lagged if bootstrap == "recursive" else []
-    lines = _describe(model, fit, settings, reduced, rebuilt)
-    return IVResult(
-        first.statistic,
-        first.pvalue,
-        tests,
-        chosen,
-        fit.breaks,
-        reduced,
-        rebuilt,
-        level,
-        fit,
-        lines,
-    )
+        chosen += 1 if any_number else more
+    in_sequence = max_breaks is not None or udmax
+    return IVResult(tests, chosen, level, model, settings, len(hypotheses) if in_sequence else None)
 
 
 def _hypotheses(
-    batch: Batch, settings: wild_tests.Settings, breaks: int, null: int, most: int | None
-) -> list[tuple[int, int]]:
-    """Return the null number of breaks in each test, and how many the alternative adds."""
+    batch: Batch, settings: Settings, breaks: int, null: int, most: int | None, udmax: bool
+) -> list[Hypothesis]:
+    """Return the tests to make, for as long as they reject."""
     size = inputs.regime_size(0, batch.nobs, batch.q, int(settings.side(batch.nobs, batch.q)))
-    inputs.whole("breaks", breaks, 1, inputs.MAX_BREAKS)
-    inputs.whole("null_breaks", null, 0, inputs.MAX_BREAKS)
-    if (breaks > 1) + (null > 0) + (most is not None) > 1:
-        raise InputError("give only one of `breaks`, `null_breaks` and `max_breaks`")
-    if most is not None:
-        most = inputs.number_of_breaks("max_breaks", most, batch.nobs, size, 0)
-        return [
-            (number, 1) for number in range(inputs.whole("max_breaks", most, 1, inputs.MAX_BREAKS))
-        ]
-    inputs.number_of_breaks("null_breaks" if null else "breaks", null + breaks, batch.nobs, size, 0)
-    return [(null, breaks)]
+    breaks = inputs.whole("breaks", breaks, 1, inputs.MAX_BREAKS)
+    null = inputs.whole("null_breaks", null, 0, inputs.MAX_BREAKS)
+    in_sequence = most is not None or udmax
+    if [breaks > 1, null > 0, in_sequence].count(True) > 1:
+        raise InputError("give only one of `breaks`, `null_breaks` and `max_breaks` or `udmax`")
+    if not in_sequence:
+        inputs.number_of_breaks(
+            "null_breaks" if null else "breaks", null + breaks, batch.nobs, size, 0
+        )
+        return [Hypothesis(null, breaks)]
+    most = inputs.number_of_breaks("max_breaks", most, batch.nobs, size, 5)
+    inputs.whole("max_breaks", most, 1, inputs.MAX_BREAKS)
+    first = Hypothesis(0, most, True) if udmax else Hypothesis()
+    return [first, *map(Hypothesis, range(1, most))]
 
 
 def _reduced_form(
-    model: Model,
-    asked: ReducedForm,
-    most: int,
-    settings: wild_tests.Settings,
-    level: float,
-    seeds: Seeds,
-) -> wild_tests.Equations:
+    model: Model, asked: ReducedForm, most: int, settings: Settings, level: float, seeds: Seeds
+) -> Equations:
     equations, nobs, lost = model.equations, model.equations.sample.shape[2], model.timeline.lost
     if isinstance(asked, str):
-        inputs.choice("reduced_form", asked, ("stable", "pretest"))
+        inputs.choice("reduced_form", asked, get_args(Choice))
     if len(model.variables) == 1 or (isinstance(asked, str) and asked == "stable"):
         return equations
     first_stage = equations.reduced_form(0).second_stage
     if isinstance(asked, str | Integral):
-        size, pretest = int(settings.side(nobs, first_stage.q)), isinstance(asked, str)
+        size, choice = (
+            int(settings.side(nobs, first_stage.q)),
+            asked if isinstance(asked, str) else int(asked),
+        )
         most = inputs.whole("max_reduced_breaks", most, 1, inputs.MAX_BREAKS)
-        number = inputs.number_of_breaks(
-            "reduced_form", None if pretest else int(asked), nobs, size, most
-        )
-        model.check_regimes(
-            first_stage, model.instruments, np.array([[0, size], [nobs - size, nobs]])
-        )
-        equations = wild_tests.with_reduced_breaks(
-            equations, number, settings, level if pretest else None, seeds
-        )
+        number = None if isinstance(choice, str) else choice
+        most = inputs.number_of_breaks("reduced_form", number, nobs, size, most)
+        ends = np.array([[0, size], [nobs - size, nobs]])
+        model.check_regimes(first_stage, model.instruments, ends)
+        equations = with_reduced_breaks(equations, choice, most, settings, level, seeds)
     else:
         dates = [
             inputs.whole("a reduced-form date", x, lost + 1, lost + nobs - 1)
@@ -192,72 +205,33 @@ def _reduced_form(
     return equations
 
 
-def _test(model: Model, test: wild_tests.WildTest, seeds: np.ndarray) -> Test:
-    batch, settings = test.batch, test.settings
-    spans = batch.long_regimes(test.dates, 2 * batch.q + 2)[1]
-    for first, stop in spans:
-        side = int(settings.side(stop - first, batch.q))
-        model.check_regimes(
-            batch, model.regressors, np.array([[first, first + side], [stop - side, stop]])
-        )
-    if test.breaks > 1:
-        dates = test.equations.dates(test.breaks, settings)
+def _test(model: Model, test: WildTest, seeds: np.ndarray) -> Test:
+    batch, settings, (_, breaks, udmax) = test.batch, test.settings, test.hypothesis
+    _, spans, sides = test.tested_regimes(batch.all)
+    for (first, stop), side in zip(spans, sides, strict=True):
+        ends = np.array([[first, first + side], [stop - side, stop]])
+        model.check_regimes(batch, model.regressors, ends)
+    for number in range(2 if udmax else max(breaks, 2), breaks + 1):
+        dates = test.equations.dates(number, settings)
         model.check_regimes(batch, model.regressors, batch.long_regimes(dates, 1)[1])
-    if np.isnan(test.statistic[0]):
-        why = (
-            "undefined: the equation fits exactly"
-            if len(spans)
-            else "not testable: every regime is too short"
-        )
-        return Test(np.nan, note=why)
-    if settings.scheme == "recursive" and test.explodes(seeds)[0]:
+    statistic = test.statistic.item()
+    if not len(spans):
+        return Test(np.nan, note="not testable: every regime is too short")
+    if np.isnan(statistic):
+        return Test(np.nan, note="undefined: the equation fits exactly")
+    if settings.scheme == "none":
+        law, design, scale = test.hypothesis.law(settings, batch.nobs, batch.q)
+        found = asymptotic(law, statistic / scale, **design)
+        critical = {level: scale * value for level, value in found.critical_values.items()}
+        return replace(found, statistic=statistic, critical_values=critical)
+    if settings.scheme != "fixed" and test.explodes(seeds)[0]:
         warnings.warn(
             "the equations fitted under the null are explosive, so the recursive draws and their "
             "p-value are unreliable; use the fixed bootstrap, or difference the data",
             stacklevel=3,
         )
-    instalments = [
-        test.draw(seeds, batch.all, done)
-        for done in range(0, settings.draws, wild_tests.INSTALMENT)
-    ]
-    draws = np.hstack(instalments)[:, : settings.draws]
-    critical = {
-        x: bootstrap_critical_value(draws, x).item()
-        for x in LEVELS
-        if x * (settings.draws + 1) >= 1
-    }
-    return Test(test.statistic.item(), bootstrap_pvalue(test.statistic, draws).item(), critical)
-
-
-def _fit(model: Model, equations: wild_tests.Equations, dates: np.ndarray) -> RegimeFit:
-    batch = equations.second_stage
-    fitted = least_squares(batch.data, batch.q, batch.all, batch.edges(dates))
-    covariance = wild_tests.white_covariance(batch, dates, fitted.residuals, equations)
-    regression = Regression(batch, model.variables[-1], model.regressors, model.timeline, [])
-    return label_fit(regression, dates[0], fitted.coefficients, covariance[0])
-
-
-def _describe(
-    model: Model,
-    fit: RegimeFit,
-    settings: wild_tests.Settings,
-    reduced: dict[str, list[int]],
-    rebuilt: list[str],
-) -> list[str]:
-    excluded = model.instruments[len(model.equations.included) :]
-    held = [name for name in model.instruments if name not in (*rebuilt, "const")]
-    forms = [
-        f"{x} breaks after {', '.join(map(model.timeline.label, dates))}"
-        if dates
-        else f"{x} is stable"
-        for x, dates in reduced.items()
-    ]
-    first_stage = f"Excluded instruments: {', '.join(excluded)}. Reduced form: {'; '.join(forms)}."
-    return [
-        fit._model.describe(),
-        *[first_stage] * bool(forms),
-        f"Trim {settings.trim:.3g}; {settings.draws} {settings.scheme} draws with "
-        f"{settings.weights} weights.",
-        f"Rebuilt as lags: {', '.join(rebuilt) or 'none'}. "
-        f"Held fixed: {', '.join(held) or 'none'}.",
-    ]
+    draws = test.all_draws(seeds)
+    levels = [level for level in LEVELS if level * (settings.draws + 1) >= 1]
+    critical = {level: bootstrap_critical_value(draws, level).item() for level in levels}
+    pvalue = bootstrap_pvalue(test.statistic, draws).item()
+    return Test(statistic, pvalue, critical, pvalue if settings.scheme in SERIAL else None)

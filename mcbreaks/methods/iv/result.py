@@ -1,28 +1,46 @@
 """The result of `iv_test`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcbreaks.methods.regression.regime_fit import RegimeFit
-from mcbreaks.methods.regression.result import Result, Test, tests_table
+from mcbreaks.kernels.regression.regimes import least_squares
+from mcbreaks.methods.bootstrap.schemes import SERIAL
+from mcbreaks.methods.iv.model import Model
+from mcbreaks.methods.iv.settings import Settings
+from mcbreaks.methods.regression import notes
+from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.regime_fit import RegimeFit, label_fit
+from mcbreaks.methods.regression.result import (
+    Result,
+    Test,
+    after,
+    counted,
+    critical_values,
+    notes_section,
+    tests_table,
+)
+from mcbreaks.methods.regression.serial import whitened_f_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNSTABLE = 0.005  # the level at which a first stage is noted; its test rejects a little too often
+
 
 @dataclass(frozen=True, repr=False)
 class IVResult(Result):
-    """Bootstrap tests for breaks in a structural equation.
+    """Tests for breaks in a structural equation.
 
     Attributes
     ----------
     statistic, pvalue
         Of the test asked for, or of the first in a sequence.
     tests
-        Every test made, with bootstrap p-values and critical values, under names such as
-        ``"sup-Wald(1|0)"``.
+        Every test made, with its p-value and critical values, under names such as
+        ``"sup-Wald(1|0)"``. They are the bootstrap's, unless none was asked for.
     n_breaks, breaks
         The model that the tests leave at ``level``, dated by the second stage's SSR. A break is
         the number of observations before it, so ``y[:b]`` is the first regime.
@@ -30,46 +48,160 @@ class IVResult(Result):
         The dates in each endogenous regressor's reduced form.
     rebuilt
         The columns that the bootstrap rebuilt as lags. It held all other instruments fixed.
+    notes
+        What is amiss, each with its remedy. Clean data gets none.
     """
 
-    statistic: float
-    pvalue: float
     tests: dict[str, Test]
     n_breaks: int
-    breaks: list[int]
-    reduced_form_breaks: dict[str, list[int]]
-    rebuilt: list[str]
     level: float
-    _fit: RegimeFit
-    _settings: list[str]
+    _model: Model  # with the reduced form's dates
+    _settings: Settings
+    _most: int | None  # the cap of a sequence of tests
+
+    @property
+    def statistic(self) -> float:
+        return next(iter(self.tests.values())).statistic
+
+    @property
+    def pvalue(self) -> float:
+        return next(iter(self.tests.values())).pvalue
+
+    @cached_property
+    def _dates(self) -> np.ndarray:
+        return self._model.equations.dates(self.n_breaks, self._settings)
+
+    @cached_property
+    def breaks(self) -> list[int]:
+        return self._model.timeline.dates(self._dates[0])
 
     @property
     def labels(self) -> list[str]:
         """The label of the last observation before each break."""
-        return [last for _, last in self._fit.regimes[:-1]]
+        return [self._model.timeline.label(date) for date in self.breaks]
+
+    @cached_property
+    def reduced_form_breaks(self) -> dict[str, list[int]]:
+        model, nobs = self._model, self._model.equations.sample.shape[2]
+        each = zip(model.variables[:-1], model.equations.reduced_dates[0], strict=True)
+        return {name: model.timeline.dates(dates[dates < nobs]) for name, dates in each}
+
+    @cached_property
+    def rebuilt(self) -> list[str]:
+        if self._settings.scheme in ("fixed", "none"):
+            return []
+        lags = zip(self._model.instruments, self._model.equations.lags, strict=True)
+        return [name for name, (variable, _) in lags if variable >= 0]
 
     def fit(self) -> RegimeFit:
-        """Return the regimes' 2SLS coefficients, with Eicker-White standard errors."""
-        return self._fit
+        """Return the regimes' 2SLS coefficients and the structural residuals.
+
+        The standard errors are Eicker-White, or HAC where the tests allow for serial correlation.
+        """
+        model, dates, batch = self._model, self._dates, self._model.equations.second_stage
+        hac = self._settings.covariance == "hac" or self._settings.scheme in SERIAL
+        standard = least_squares(batch.data, batch.q, batch.all, batch.edges(dates)).coefficients
+        regression = Regression(batch, model.variables[-1], model.regressors, model.timeline, [])
+        fit = label_fit(regression, dates[0], standard, model.equations.covariance(dates, hac)[0])
+        return replace(fit, residuals=model.equations.structural(dates)[1][0])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        batch, settings, fit = self._model.equations.second_stage, self._settings, self.fit()
+        size, found = int(settings.side(batch.nobs, batch.q)), []
+        if np.isnan(self.statistic):
+            found.append(notes.UNDECIDED)
+        elif batch.fit(self._dates)[1].any():
+            found += notes.persistence(fit.residuals, settings.scheme in SERIAL)
+        if self._most is not None:
+            found += notes.search_ended(self.n_breaks, self._most, batch.nobs // size - 1)
+        found += notes.shortest_regimes(self._model.timeline, self.breaks, size)
+        return found + self._first_stage_notes() + fit.notes
+
+    def _first_stage_notes(self) -> list[str]:
+        found = []
+        for n, (name, dates) in enumerate(self.reduced_form_breaks.items()):
+            if not dates and (date := self._missed_break(n)):
+                found.append(
+                    f"The first stage of {name} is unstable, with a break after "
+                    f"{self._model.timeline.label(date)}, which can pass for a break in the "
+                    'equation. Use reduced_form="pretest", or give its dates.'
+                )
+        if self._settings.scheme == "none" and any(self.reduced_form_breaks.values()):
+            found.append(
+                "The limit laws do not hold where the first stage breaks; use a bootstrap."
+            )
+        return found
+
+    def _missed_break(self, n: int) -> int | None:
+        """Return the date of a break in a first stage, by a test robust to serial correlation."""
+        batch = self._model.equations.reduced_form(n).second_stage
+        size = max(int(0.15 * batch.nobs), 2 * batch.q)
+        if 2 * size >= batch.nobs:
+            return None
+        dates = batch.best_dates(size, 1)
+        (critical,) = critical_values("supf", (_UNSTABLE,), q=batch.q, breaks=1, trim=0.15)
+        unstable = whitened_f_at(batch, [batch.no_dates, dates]).item() > critical
+        return self._model.timeline.dates(dates[0])[0] if unstable else None
+
+    def _describe(self) -> list[str]:
+        model, settings, lines = self._model, self._settings, []
+        forms = [
+            f"{name} breaks after {', '.join(map(model.timeline.label, dates))}"
+            if dates
+            else f"{name} is stable"
+            for name, dates in self.reduced_form_breaks.items()
+        ]
+        if forms:
+            excluded = ", ".join(model.instruments[len(model.equations.included) :])
+            lines.append(f"Excluded instruments: {excluded}. Reduced form: {'; '.join(forms)}.")
+        head = f"Trim {settings.trim:.3g}"
+        if settings.whitened:
+            head += "; F by GLS with autoregressive errors"
+        elif settings.covariance != "white":
+            head += f"; covariance: {settings.covariance}"
+        if settings.scheme == "none":
+            return [*lines, f"{head}; p-values from the limit law."]
+        weights = "" if settings.scheme == "block" else f" with {settings.weights} weights"
+        held = [name for name in model.instruments if name not in (*self.rebuilt, "const")]
+        return [
+            *lines,
+            f"{head}; {settings.draws} {settings.scheme} draws{weights}.",
+            f"Rebuilt as lags: {', '.join(self.rebuilt) or 'none'}. "
+            f"Held fixed: {', '.join(held) or 'none'}.",
+        ]
 
     def _lines(self) -> list[str]:
-        dates = f", after {', '.join(self.labels)}" * bool(self.breaks)
-        count = f"{self.n_breaks} break{'s' * (self.n_breaks != 1)}"
+        fit = self.fit()
         return [
-            "Wild bootstrap tests for breaks in a 2SLS model",
-            *self._settings,
+            "Tests for breaks in a 2SLS model",
+            fit._model.describe(),
+            *self._describe(),
             "",
             *tests_table(self.tests),
             "",
-            f"At {100 * self.level:g}% this leaves {count}{dates}.",
+            f"At {100 * self.level:g}% this leaves {counted(self.n_breaks)}{after(self.labels)}.",
             "",
-            *self._fit._lines(),
+            *fit._regimes(),
+            *notes_section(self.notes),
         ]
 
     def _content(self) -> dict[str, Any]:
-        names = "statistic pvalue tests level n_breaks breaks labels reduced_form_breaks rebuilt"
-        head = {"method": "iv", "nobs": int(np.size(self._fit.residuals))}
-        return head | {k: getattr(self, k) for k in names.split()} | {"fit": self._fit._content()}
+        return {
+            "method": "iv",
+            "nobs": self._model.equations.sample.shape[2],
+            "statistic": self.statistic,
+            "pvalue": self.pvalue,
+            "tests": self.tests,
+            "level": self.level,
+            "n_breaks": self.n_breaks,
+            "breaks": self.breaks,
+            "labels": self.labels,
+            "reduced_form_breaks": self.reduced_form_breaks,
+            "rebuilt": self.rebuilt,
+            "fit": self.fit()._content(),
+            "notes": self.notes,
+        }
 
     def plot(self) -> "Figure":
-        return self._fit.plot()
+        return self.fit().plot()

@@ -9,9 +9,23 @@ from pydantic import Field, model_validator
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.simd import LANES
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS
+from mcbreaks.methods.bootstrap.schemes import Weights
 from mcbreaks.methods.bootstrap.spec_kinds import Bootstrapped
-from mcbreaks.methods.iv import wild_tests
+from mcbreaks.methods.iv.equations import Equations
+from mcbreaks.methods.iv.partition_tests import regimes_of_partitions
+from mcbreaks.methods.iv.reduced_form import with_reduced_breaks
+from mcbreaks.methods.iv.settings import (
+    Choice,
+    Covariance,
+    Form,
+    Hypothesis,
+    Partitions,
+    Scheme,
+    Settings,
+)
+from mcbreaks.methods.iv.wild_tests import WildTest
 from mcbreaks.methods.kind import Evaluate
+from mcbreaks.methods.regression.result import critical_values
 from mcbreaks.sample import Sample, Seeds, split_lag
 
 
@@ -24,13 +38,17 @@ class IVTest(Bootstrapped):
     exogenous: list[str] = []
     intercept: Literal["breaking", "none"] = "breaking"
     trim: float = Field(0.15, gt=0, le=0.5)
-    statistic: wild_tests.Form = "wald"
-    bootstrap: wild_tests.Scheme = "recursive"
-    weights: wild_tests.Weights = "rademacher"
+    statistic: Form = "wald"
+    bootstrap: Scheme = "recursive"
+    weights: Weights = "rademacher"
     draws: int = Field(399, ge=1, le=MAX_DRAWS)
     null_breaks: int = Field(0, ge=0)
     breaks: int = Field(1, ge=1)
-    reduced_form: Literal["stable", "pretest"] | Annotated[int, Field(ge=0)] = "stable"
+    udmax: bool = False  # against any number up to `breaks`
+    covariance: Covariance = "white"
+    partitions: Partitions = "least-squares"
+    trim_by_regime: bool = True
+    reduced_form: Choice | Annotated[int, Field(ge=0)] = "stable"
     max_reduced_breaks: int = Field(2, ge=1)
     pretest_level: float = Field(0.05, gt=0, lt=1)
 
@@ -38,11 +56,15 @@ class IVTest(Bootstrapped):
     def _check(self) -> Self:
         if len(self.instruments) < len(self.endogenous):
             raise ValueError("there are fewer excluded instruments than endogenous regressors")
-        if self.null_breaks and self.breaks > 1:
-            raise ValueError("a null with breaks is tested against one more; leave `breaks` out")
+        if self.warp and self.bootstrap == "none":
+            raise ValueError("warp belongs to a bootstrap; choose one")
+        if self.null_breaks and (self.breaks > 1 or self.udmax):
+            raise ValueError(
+                "a null with breaks is tested against one more; leave out breaks and udmax"
+            )
         return self
 
-    def equations(self, sample: Sample) -> wild_tests.Equations:
+    def equations(self, sample: Sample) -> Equations:
         """Return the model in a batch of samples, with a stable reduced form."""
         included = ["const", *self.exogenous] if self.intercept == "breaking" else self.exogenous
         variables, names = [*self.endogenous, self.y], included + self.instruments
@@ -52,37 +74,50 @@ class IVTest(Bootstrapped):
         sample = sample.for_terms(names + variables)
         ones = np.ones_like(sample.column(self.y))
         columns = [ones if name == "const" else sample.column(name) for name in names + variables]
-        return wild_tests.Equations.stable(
-            np.stack(columns, axis=1), np.array(lags), range(len(included))
-        )
+        return Equations.stable(np.stack(columns, axis=1), np.array(lags), range(len(included)))
 
     @classmethod
     def plan(cls, cells: Sequence[Self], example: Sample) -> Evaluate:
         cell, shape = cells[0], cells[0].equations(example)
-        settings = wild_tests.Settings(
-            cell.trim, cell.statistic, cell.bootstrap, cell.weights, cell.draws
+        settings = Settings(
+            trim=cell.trim,
+            form=cell.statistic,
+            scheme=cell.bootstrap,
+            weights=cell.weights,
+            draws=cell.draws,
+            covariance=cell.covariance,
+            partitions=cell.partitions,
+            trim_by_regime=cell.trim_by_regime,
+            block_length=cell.block_length,
         )
-        pretest = cell.reduced_form == "pretest"
-        most = cell.max_reduced_breaks if pretest else 0
+        settings.check()
+        hypothesis = Hypothesis(cell.null_breaks, cell.breaks, cell.udmax)
+        most = 0 if cell.reduced_form == "stable" else cell.max_reduced_breaks
         if isinstance(cell.reduced_form, int):
             most = cell.reduced_form
-        nobs = shape.sample.shape[2]
-        regressors = len(cell.endogenous) + len(shape.included)
+        nobs, regressors = shape.sample.shape[2], len(cell.endogenous) + len(shape.included)
         needs = (cell.null_breaks + cell.breaks, regressors), (most, len(shape.lags))
         if any((k + 1) * settings.side(nobs, p) > nobs for k, p in needs):
             raise InputError(f"the breaks do not fit into T = {nobs}; lower their number or trim")
+        if cell.partitions == "all" and settings.wald_at_every_date:  # raises if they are too many
+            for breaks in range(1 if cell.udmax else cell.breaks, cell.breaks + 1):
+                regimes_of_partitions(nobs, int(settings.side(nobs, regressors)), breaks)
+        if cell.bootstrap == "none":  # an untabulated design raises now, not in a worker
+            law, design, _ = hypothesis.law(settings, nobs, regressors)
+            critical_values(law, (0.05,), **design)
 
         def evaluate(sample: Sample, seeds: Seeds) -> dict[str, np.ndarray]:
-            level = cell.pretest_level if pretest else None
-            equations = wild_tests.with_reduced_breaks(
-                cell.equations(sample), most, settings, level, seeds
+            equations = with_reduced_breaks(
+                cell.equations(sample), cell.reduced_form, most, settings, cell.pretest_level, seeds
             )
-            test = wild_tests.WildTest(equations, cell.null_breaks, cell.breaks, settings)
-            words = seeds("bootstrap")
+            test, words = (
+                WildTest(equations, cell.null_breaks, cell.breaks, settings, cell.udmax),
+                seeds("bootstrap"),
+            )
             if cell.warp:
-                second = test.draw(words, test.batch.all, 0, LANES)[:, 0]
+                inferred = test.draw(words, test.batch.all, 0, LANES)[:, 0]
             else:
-                second = test.pvalues(words, cell.stop_at or None)
-            return dict(zip(cell.outputs(), (test.statistic[None], second[None]), strict=True))
+                inferred = test.pvalues(words, cell.stop_at or None)
+            return {"statistic": test.statistic[None], cell.inference: inferred[None]}
 
         return evaluate

@@ -1,144 +1,56 @@
 """The statistics and their wild bootstraps, for a batch of samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal, NamedTuple
 
 import numpy as np
 
+import responsesurfaces as rs
 from mcbreaks.kernels.iv.sup_wald import sup_statistics
 from mcbreaks.kernels.iv.two_stage import second_stages, wild_shocks
 from mcbreaks.kernels.recursions import recurse
-from mcbreaks.kernels.regression.covariance import sandwiches, wald_forms
 from mcbreaks.kernels.simd import LANES, aligned
 from mcbreaks.methods.bootstrap.pvalues import pvalues_in_instalments
-from mcbreaks.methods.bootstrap.schemes import Weights, system_weights
-from mcbreaks.methods.regression.batch import Batch, along_time
-from mcbreaks.sample import Seeds
+from mcbreaks.methods.bootstrap.schemes import SERIAL, system_weights
+from mcbreaks.methods.bootstrap.systems import SystemBlocks, SystemSieve
+from mcbreaks.methods.iv import partition_tests
+from mcbreaks.methods.iv.equations import Equations
+from mcbreaks.methods.iv.settings import Hypothesis, Settings
+from mcbreaks.methods.regression.batch import Batch
 
-Scheme = Literal["recursive", "fixed"]
-Form = Literal["wald", "f"]
-INSTALMENT = 2 * LANES  # draws between two looks at the decision
+INSTALMENT = 2 * LANES  # draws from one stream, and between two looks at the decision
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
 _FARTHEST = 1e6  # residual standard deviations, at which a draw's sup-Wald keeps about four digits
 
 
-class Settings(NamedTuple):
-    """How to test; see `mcbreaks.iv_test`."""
+class WildTest:
+    """The test of a `Hypothesis` in each sample, and its draws.
 
-    trim: float
-    form: Form
-    scheme: Scheme
-    weights: Weights
-    draws: int
-
-    def side(self, rows: np.ndarray | int, regressors: int) -> np.ndarray:
-        """Return the fewest rows on each side of a break in a regime of so many rows."""
-        return np.maximum(
-            np.ceil(self.trim * np.asarray(rows) - 1e-9).astype(np.int64), regressors + 1
-        )
-
-
-@dataclass(frozen=True)
-class Equations:
-    """A structural equation with its reduced form, in a batch of samples.
-
-    Attributes
-    ----------
-    sample
-        By [series, column, time]: all instruments, the endogenous regressors, and y.
-    lags
-        By [instrument, 2]: the variable of which it is a lag, or -1, and the lag. Variables are
-        numbered as they come in ``sample``, so y is last.
-    included
-        The instruments that are regressors of the structural equation.
-    reduced_dates
-        By [series, endogenous regressor, break]; unused places hold T.
+    The *shocks* of some draws are wild weights by [series, time, draw], or under serial
+    correlation the errors themselves, by [series, variable, time, draw].
     """
 
-    sample: np.ndarray
-    lags: np.ndarray
-    included: np.ndarray
-    reduced_dates: np.ndarray
-
-    @classmethod
-    def stable(cls, sample: np.ndarray, lags: np.ndarray, included: Sequence[int]) -> "Equations":
-        """Make equations whose reduced form has no break."""
-        none = np.zeros((len(sample), sample.shape[1] - len(lags) - 1, 0), np.int64)
-        return cls(np.ascontiguousarray(sample), lags, np.array(included, np.int64), none)
-
-    def take(self, series: np.ndarray) -> "Equations":
-        """Return some of the samples."""
-        return replace(self, sample=self.sample[series], reduced_dates=self.reduced_dates[series])
-
-    def reduced_form(self, n: int) -> "Equations":
-        """Return one endogenous regressor's equation, in which only its own lags can be redrawn."""
-        count = len(self.lags)
-        own = np.column_stack([np.where(self.lags[:, 0] == n, 0, -1), self.lags[:, 1]])
-        return Equations.stable(self.sample[:, [*range(count), count + n]], own, range(count))
-
-    @cached_property
-    def first_stages(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each endogenous regressor's coefficients by [series, instrument, time], and residuals."""
-        stages = []
-        for n, dates in enumerate(self.reduced_dates.transpose(1, 0, 2)):
-            coefficients, residuals = Batch(self.reduced_form(n).sample, len(self.lags)).fit(dates)
-            stages.append((along_time(coefficients, dates, self.sample.shape[2]), residuals))
-        return stages
-
-    @cached_property
-    def second_stage(self) -> Batch:
-        """The regression of y on the fitted endogenous regressors and the included instruments."""
-        fitted = [
-            self.sample[:, len(self.lags) + n] - v for n, (_, v) in enumerate(self.first_stages)
-        ]
-        columns = [*fitted, *(self.sample[:, n] for n in self.included), self.sample[:, -1]]
-        return Batch.of(columns, len(columns) - 1)
-
-    def first_stage_scores(self, columns: np.ndarray, beta: np.ndarray) -> np.ndarray:
-        """Return each row's share in Σ columns · z'(Δ̂ − Δ)β, by [series, column, time]."""
-        scores, instruments = np.zeros_like(columns), self.sample[:, : len(self.lags)]
-        for n, (_, errors) in enumerate(self.first_stages):
-            for j in range(columns.shape[1]):
-                projection = Batch(np.hstack([instruments, columns[:, [j]]]), len(self.lags))
-                fitted = columns[:, j] - projection.fit(self.reduced_dates[:, n])[1]
-                scores[:, j] += fitted * errors * beta[:, [n]]
-        return scores
-
-    def dates(self, breaks: int, settings: Settings) -> np.ndarray:
-        """Return the dates that minimise the second stage's SSR."""
-        batch = self.second_stage
-        return batch.best_dates(int(settings.side(batch.nobs, batch.q)), breaks)
-
-
-class WildTest:
-    """The test of l against l + 1 breaks or, with ``breaks`` = k above 1, of none against k."""
-
-    def __init__(self, equations: Equations, null: int, breaks: int, settings: Settings) -> None:
-        self.equations, self.breaks, self.settings = equations, breaks, settings
+    def __init__(
+        self, equations: Equations, null: int, breaks: int, settings: Settings, udmax: bool = False
+    ) -> None:
+        self.equations, self.settings = equations, settings
+        self.hypothesis = Hypothesis(null, breaks, udmax)
         self.batch, self.dates = equations.second_stage, equations.dates(null, settings)
         self.lead = int(equations.lags[:, 1].max(initial=0))
         self._fit_null()
+        self._serial: SystemSieve | SystemBlocks | None = None
         self.ceilings = np.zeros(self.batch.count)  # under which a bound may stand for a draw
         ones = np.ones((self.batch.count, self.batch.nobs, LANES))
-        self.statistic = self.statistics(self.batch.all, ones)[:, 0]
+        self.statistic = self.statistics(self.batch.all, ones, 1)[:, 0]
 
     def _fit_null(self) -> None:
         """Find the residuals, and the terms through which a change in them spreads."""
         equations, nobs = self.equations, self.batch.nobs
         y, instruments = len(equations.first_stages), len(equations.lags)
-        beta = along_time(self.batch.fit(self.dates)[0], self.dates, nobs)
-        actual = equations.sample[:, [*range(instruments, instruments + y), *equations.included]]
-        residuals = [v for _, v in equations.first_stages] + [
-            equations.sample[:, -1] - (beta * actual).sum(axis=1)
-        ]
-        self.residuals = np.stack(residuals, axis=1)
-        lags = (
-            equations.lags
-            if self.settings.scheme == "recursive"
-            else np.tile([-1, 0], (instruments, 1))
-        )
+        beta, residuals = equations.structural(self.dates)
+        self.residuals = np.stack([*(v for _, v in equations.first_stages), residuals], axis=1)
+        lags = equations.lags
+        if self.settings.scheme == "fixed":
+            lags = np.tile([-1, 0], (instruments, 1))
         self.sources = np.vstack([lags, [(variable, 0) for variable in range(y + 1)]])
         terms = [
             ((n, *lag), delta[:, j])
@@ -153,28 +65,40 @@ class WildTest:
         for n, (_, path) in enumerate(terms):
             self.paths[:, n, self.lead :] = path
 
-    def deviations(self, series: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def deviations(self, series: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Return draws less the sample, by [series, variable, time, draw]: equations (13)-(16).
 
-        ``weights`` is [series, time, draw]. One weight serves all equations at a date.
+        One wild weight serves all equations at a date.
         """
-        variables, draws = self.residuals.shape[1], weights.shape[2]
+        variables, draws = self.residuals.shape[1], shocks.shape[-1]
         moved = aligned((len(series), variables, self.lead + self.batch.nobs, draws), np.float64)
-        wild_shocks(self.residuals[series], np.ascontiguousarray(weights), moved)
+        if shocks.ndim == 3:
+            wild_shocks(self.residuals[series], np.ascontiguousarray(shocks), moved)
+        else:
+            moved[:, :, : self.lead] = 0
+            moved[:, :, self.lead :] = shocks - self.residuals[series, ..., None]
         recurse(moved, self.terms, self.paths[series], self.lead)
         return moved
 
-    def statistics(self, series: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the statistic by [series, draw]. All null dates stay at the sample's estimates."""
-        equations, (_, nobs, draws), p = self.equations, weights.shape, self.batch.q
-        edges = np.pad(equations.reduced_dates, ((0, 0), (0, 0), (1, 1)), constant_values=(0, nobs))
+    def statistics(
+        self, series: np.ndarray, shocks: np.ndarray, needed: int | None = None
+    ) -> np.ndarray:
+        """Return the statistic by [series, draw]. All null dates stay at the sample's estimates.
+
+        Shocks come in whole vectors, of which only the first ``needed`` draws may be of use.
+        """
+        equations, (nobs, draws), p = self.equations, shocks.shape[-2:], self.batch.q
+        edges = np.empty(
+            (*equations.reduced_dates.shape[:2], equations.reduced_dates.shape[2] + 2), np.int64
+        )
+        edges[..., 0], edges[..., 1:-1], edges[..., -1] = 0, equations.reduced_dates, nobs
         step = min(max(1, _CHUNK // (draws * nobs * (p + 1))), len(series))
         scratch = aligned((len(equations.lags) + 1, nobs, LANES), np.float64)
         space = aligned((step, draws // LANES, p + 1, nobs, LANES), np.float64)
         results = []
         for first in range(0, len(series), step):
             some = series[first : first + step]
-            moved, second = self.deviations(some, weights[first : first + step]), space[: len(some)]
+            moved, second = self.deviations(some, shocks[first : first + step]), space[: len(some)]
             second_stages(
                 equations.sample[some],
                 moved,
@@ -184,58 +108,94 @@ class WildTest:
                 scratch,
                 second,
             )
-            results.append(
-                self._one_more(second, some) if self.breaks == 1 else self._several(second)
-            )
+            results.append(self._of_second_stages(second, some, needed or draws))
         return np.concatenate(results)
 
-    def _one_more(self, second: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """Return the largest one-break statistic of the regimes, each trimmed by its length."""
-        p = self.batch.q
-        jobs, spans = self.batch.long_regimes(self.dates[series], 2 * p + 2)
-        sides = self.settings.side(np.diff(spans)[:, 0], p)
-        largest = np.full((len(series), second.shape[1] * LANES), np.nan)
-        wald, ceilings = self.settings.form == "wald", self.ceilings[series[jobs]]
-        np.fmax.at(largest, jobs, sup_statistics(second, jobs, spans, sides, wald, ceilings))
-        return largest
-
-    def _several(self, second: np.ndarray) -> np.ndarray:
-        """Return the statistic at each draw's own least-squares partition."""
-        p, nobs, k = self.batch.q, self.batch.nobs, self.breaks
-        drawn = Batch(second.transpose(0, 1, 4, 2, 3).reshape(-1, p + 1, nobs), p)
-        ssr, dates = drawn.place(int(self.settings.side(nobs, p)), k, exact=False)
-        if self.settings.form == "wald":
-            conditioned = Batch(drawn.data, p)
-            coefficients, residuals = conditioned.fit(dates)
-            covariance = white_covariance(conditioned, dates, residuals)
-            values = wald_forms(coefficients.reshape(drawn.count, -1), covariance, p, k)
-        else:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values = (
-                    (nobs - (k + 1) * p)
-                    / (k * p)
-                    * ((drawn.data[:, -1] ** 2).sum(axis=1) / ssr - 1)
+    def _of_second_stages(self, second: np.ndarray, series: np.ndarray, needed: int) -> np.ndarray:
+        (_, breaks, udmax), settings, p = self.hypothesis, self.settings, self.batch.q
+        jobs, spans, sides = self.tested_regimes(series)
+        largest = np.full((len(series), needed), np.nan)
+        one_break = breaks == 1 and not udmax
+        in_lanes = settings.form == "f" or settings.covariance == "white"
+        if one_break and in_lanes and not settings.whitened:
+            wald, ceilings = settings.form == "wald", self.ceilings[series[jobs]]
+            values = sup_statistics(second, jobs, spans, sides, wald, ceilings)
+            np.fmax.at(largest, jobs, values[:, :needed])
+            return largest
+        raw = second.transpose(0, 1, 4, 2, 3).reshape(len(series), -1, p + 1, self.batch.nobs)
+        if self.hypothesis.null:
+            for job, span, side in zip(jobs, spans, sides.tolist(), strict=True):
+                values = partition_tests.one_break(
+                    Batch(raw[job, :needed], p), span, side, settings
                 )
-        return values.reshape(len(second), -1)
+                largest[job] = np.fmax(largest[job], values)
+            return largest
+        test = partition_tests.double_maximum if udmax else partition_tests.against_breaks
+        drawn = Batch(raw[:, :needed].reshape(-1, *raw.shape[2:]), p)
+        return test(drawn, breaks, settings).reshape(largest.shape)
+
+    def tested_regimes(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the null's regimes that have room for a break.
+
+        Each has its place among ``series``, its span, and the fewest rows on a side.
+        """
+        p, nobs = self.batch.q, self.batch.nobs
+        if self.settings.trim_by_regime:
+            jobs, spans = self.batch.long_regimes(self.dates[series], 2 * p + 2)
+            return jobs, spans, self.settings.side(spans[:, 1] - spans[:, 0], p)
+        side = int(self.settings.side(nobs, p))
+        jobs, spans = self.batch.long_regimes(self.dates[series], 2 * side)
+        return jobs, spans, np.full(len(jobs), side)
 
     def draw(
         self, seeds: np.ndarray, series: np.ndarray, done: int, count: int = INSTALMENT
     ) -> np.ndarray:
         """Return the statistics of some series' next draws."""
-        return self.statistics(series, self._weights(seeds[series], done, count))
+        return self.statistics(series, self._shocks(seeds, series, range(done, done + count)))
 
-    def _weights(self, seeds: np.ndarray, done: int, count: int) -> np.ndarray:
-        draws = range(done, done + count)
-        return system_weights(seeds, self.settings.weights, self.batch.nobs, draws)
+    def all_draws(self, seeds: np.ndarray) -> np.ndarray:
+        """Return every draw's statistic, by [series, draw]."""
+        together = INSTALMENT * max(1, _CHUNK // (4 * INSTALMENT * self.batch.raw[0].size))
+        draws, series, results = self.settings.draws, self.batch.all, []
+        for first in range(0, draws, together):
+            starts = range(first, min(first + together, draws), INSTALMENT)
+            shocks = [self._shocks(seeds, series, range(x, x + INSTALMENT)) for x in starts]
+            needed = min(together, draws - first)
+            results.append(self.statistics(series, np.concatenate(shocks, axis=-1), needed))
+        return np.hstack(results)
+
+    def _shocks(self, seeds: np.ndarray, series: np.ndarray, draws: range) -> np.ndarray:
+        if self.settings.scheme not in SERIAL:
+            return system_weights(seeds[series], self.settings.weights, self.batch.nobs, draws)
+        if self._serial is None:
+            self._serial = self._fit_serial(seeds)
+        return self._serial.draw(seeds, series, draws).mT
+
+    def _fit_serial(self, seeds: np.ndarray) -> SystemSieve | SystemBlocks:
+        if self.settings.scheme == "block":
+            return SystemBlocks.of(self.residuals, self.settings.block_length)
+        equations, models = self.equations, []
+        for n, dates in enumerate(equations.reduced_dates.swapaxes(0, 1)):
+            models.append((equations.sample[:, : len(equations.lags)], n, dates))
+        models.append((self.batch.raw[:, :-1], -1, self.dates))
+        each = [
+            (Batch(np.hstack([regressors, self.residuals[:, [n]]]), regressors.shape[1]), dates)
+            for regressors, n, dates in models
+        ]
+        return SystemSieve.of(each, self.settings.weights, seeds)
 
     def explodes(self, seeds: np.ndarray) -> np.ndarray:
         """Return whether each series' first draws of y stray so far as to lose accuracy."""
-        moved = self.deviations(self.batch.all, self._weights(seeds, 0, INSTALMENT))
+        series = self.batch.all
+        moved = self.deviations(series, self._shocks(seeds, series, range(INSTALMENT)))
         reach = np.abs(moved[:, -1, self.lead :]).max(axis=(1, 2))
         return ~(reach <= _FARTHEST * self.residuals[:, -1].std(axis=1))  # overflow gives NaN
 
     def pvalues(self, seeds: np.ndarray, levels: Sequence[float] | None = None) -> np.ndarray:
-        """Return bootstrap p-values, stopping once the decisions at ``levels`` are certain."""
+        """Return p-values; a bootstrap stops once the decisions at ``levels`` are certain."""
+        if self.settings.scheme == "none":
+            law, design, scale = self.hypothesis.law(self.settings, self.batch.nobs, self.batch.q)
+            return np.asarray(rs.pvalue(law, self.statistic / scale, **design))
         self.ceilings = self.statistic  # only whether a draw reaches the statistic counts
 
         def draw(series: np.ndarray, draws: range) -> np.ndarray:
@@ -243,46 +203,3 @@ class WildTest:
 
         draws = self.settings.draws
         return pvalues_in_instalments(self.statistic, draw, draws, levels, lambda _: INSTALMENT)
-
-
-def white_covariance(
-    batch: Batch, dates: np.ndarray, residuals: np.ndarray, equations: Equations | None = None
-) -> np.ndarray:
-    """Return the Eicker-White covariance of each regime's coefficients: equations (9) and (11).
-
-    The error of the first stage cancels in differences between regimes under the null. Standard
-    errors need it, and get it from the ``equations``.
-    """
-    edges, meats = batch.edges(dates), []
-    for n, inside in enumerate(batch.regimes(edges).swapaxes(0, 1)):
-        regressors = batch.data[:, : batch.q] * inside[:, None]
-        scores = regressors * residuals[:, None]
-        if equations is not None:
-            scores -= equations.first_stage_scores(regressors, batch.fit(dates)[0][:, n])
-        meats.append(scores @ scores.mT)
-    return sandwiches(batch.data, edges, np.stack(meats, axis=1))
-
-
-def with_reduced_breaks(
-    equations: Equations, most: int, settings: Settings, level: float | None, seeds: Seeds
-) -> Equations:
-    """Date each reduced-form equation's breaks: ``most``, or as many as tests at ``level`` find.
-
-    The pretest is the sequence of bootstrap sup-Wald tests, made once and not within draws.
-    """
-    if most == 0:
-        return equations
-    (count, _, nobs), endogenous = equations.sample.shape, equations.reduced_dates.shape[1]
-    dates = np.full((count, endogenous, most), nobs)
-    for n in range(endogenous):
-        own, going = equations.reduced_form(n), np.arange(count)
-        if level is None:
-            dates[:, n] = own.dates(most, settings)
-            continue
-        for null in range(most):
-            test = WildTest(own.take(going), null, 1, settings._replace(form="wald"))
-            going = going[test.pvalues(seeds(f"pretest {n} {null}")[going], [level]) <= level]
-            if not len(going):
-                break
-            dates[going, n, : null + 1] = own.take(going).dates(null + 1, settings)
-    return replace(equations, reduced_dates=dates)

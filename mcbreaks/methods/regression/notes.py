@@ -53,15 +53,18 @@ def search_ended(breaks: int, most: int, room: int, option: str = "max_breaks") 
 
 
 def shortest_regimes(timeline: Timeline, dates: Sequence[int], size: int) -> list[str]:
-    """Note regimes of exactly h rows; the dates count all rows of the user's series."""
+    """Note regimes of h rows; the dates count all rows of the user's series.
+
+    Noise often adds a few rows to a regime that the trimming forced, so an eighth more counts too.
+    """
     lengths = np.diff([timeline.lost, *dates, len(timeline.index)])
     ends = zip(timeline.regimes(dates), lengths, strict=True)
-    short = [f"{first} to {last}" for (first, last), length in ends if length == size]
+    short = [f"{first} to {last}" for (first, last), length in ends if length <= size * 9 / 8]
     if not short:
         return []
     return [
-        f"A regime has the minimum length of {size} rows ({', and '.join(short)}), so the "
-        "trimming may have forced its dates and their intervals. Lower trim to see."
+        f"A regime has the minimum length of {size} rows, or nearly ({', and '.join(short)}), "
+        "so the trimming may have forced its dates and their intervals. Lower trim to see."
     ]
 
 

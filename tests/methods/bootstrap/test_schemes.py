@@ -3,11 +3,15 @@ import pytest
 from scipy import stats
 
 import mcbreaks as mb
+from mcbreaks.kernels.regression.autoregression import colour, whiten
 from mcbreaks.methods.bootstrap.maxima import bootstrap_weights
 from mcbreaks.methods.bootstrap.samples import Resampler, rebuild
+from mcbreaks.methods.bootstrap.schemes import block_rows, noise
+from mcbreaks.methods.bootstrap.sieve import fit_sieve
 from mcbreaks.methods.regression.batch import Batch, along_time
 
 from helpers import seeds
+from twins import regressions as twin
 
 
 def autoregression(nobs=40):
@@ -63,3 +67,38 @@ def test_every_statistic_of_a_users_series_gets_a_pvalue(scheme):
     assert (
         max(pvalues["supF(1)"], pvalues["UDmax"], pvalues["WDmax"]) <= 0.03 < pvalues["supF(2|1)"]
     )
+
+
+def test_whitening_gives_independent_innovations_and_colouring_undoes_it():
+    partials, errors = (
+        np.array([[0.7, -0.4, 0.2, 0]]),
+        np.random.default_rng(1).normal(size=(1, 30)),
+    )
+    root = np.linalg.cholesky(twin.autocovariances(partials[0], 30))
+    white = whiten(errors, partials)
+    np.testing.assert_allclose(white[0], np.linalg.solve(root, errors[0]))
+    colour(white[None], partials)
+    np.testing.assert_allclose(white, errors)
+
+
+def test_the_sieve_takes_the_bias_out_of_its_autoregression():
+    ys = np.array(
+        [mb.simulate(n, 50, burn_in=50, y={"errors": {"ar": 0.7}})["y"] for n in range(300)]
+    )
+    batch = Batch.of([np.ones(50), ys], 1)
+    corrected = fit_sieve(batch, batch.no_dates, seeds(300)).partials[:, 0].mean()
+    plain = np.mean([twin.burg(y - y.mean(), 1) for y in ys])
+    assert plain < 0.65 < corrected < 0.72
+
+
+def test_blocks_are_runs_of_rows_that_wrap_around():
+    rows = block_rows(seeds(2), np.array([4, 1]), 10, range(500))
+    steps = np.diff(rows) % 10
+    assert (steps[0][:, [0, 1, 2, 4, 5, 6, 8]] == 1).all()
+    assert max((steps[0, :, 3] == 1).mean(), (steps[1] == 1).mean()) < 0.15
+    assert stats.chisquare(np.bincount(rows[0, :, 0])).pvalue > 0.001
+
+
+def test_draws_do_not_depend_on_where_an_instalment_starts():
+    whole = noise(seeds(2), "normal", 20_000, range(30))  # 13 draws come from each stream
+    np.testing.assert_array_equal(noise(seeds(2), "normal", 20_000, range(11, 28)), whole[:, 11:28])

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 import mcbreaks as mb
 from mcbreaks.methods.bootstrap.pvalues import bootstrap_pvalue, sequential_pvalues
-from mcbreaks.methods.iv import wild_tests
+from mcbreaks.methods.iv.equations import Equations
+from mcbreaks.methods.iv.settings import Settings
+from mcbreaks.methods.iv.wild_tests import WildTest
 
 from helpers import seeds
 from twins import two_stage as twin
@@ -47,10 +49,8 @@ def analyse(data, **options):
 
 def wild_test(data, scheme, null=0):
     y, x, z = arrays(data)
-    equations = wild_tests.Equations.stable(np.array([[*z.T, x, y]]), LAGS, range(3))
-    return wild_tests.WildTest(
-        equations, null, 1, wild_tests.Settings(0.15, "wald", scheme, "rademacher", 19)
-    )
+    equations = Equations.stable(np.array([[*z.T, x, y]]), LAGS, range(3))
+    return WildTest(equations, null, 1, Settings(0.15, "wald", scheme, "rademacher", 19))
 
 
 @pytest.mark.parametrize("nobs", [61, 120, 480])
