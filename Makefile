@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 RUNS = build
 
-.PHONY: demo test test-slow lint tables laws report benchmarks
+.PHONY: demo test test-slow test-lowest lint site notebooks tables laws report benchmarks
 
 demo: $(VENV)/.installed  ## A slice of Hall and Sakkas's study, in about a minute
 	$(BIN)/mcbreaks run hall-sakkas --reps 20000 --set q=1,2,5 --out $(RUNS)/demo.zarr
@@ -15,6 +15,17 @@ test: $(VENV)/.installed
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -m slow
+
+test-lowest: $(VENV)/.dev  ## The quick tests, on the oldest libraries that pyproject.toml allows
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(RUNS)/lowest
+	$(BIN)/uv pip install -q --python $(RUNS)/lowest --resolution lowest-direct -e '.[test]'
+	$(RUNS)/lowest/bin/python -m pytest -q -n 2 --dist loadfile
+
+site: $(VENV)/.dev  ## The manual, as HTML
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . $(RUNS)/site
+
+notebooks: $(VENV)/.dev  ## Their committed outputs
+	$(BIN)/python docs/refresh_notebooks.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ import numpy as np
 import mcbreaks as mb
 from benchmarks.timing import best_time, show
 
-NOBS = 2000  # which makes the numba pair take about 20 µs
+NOBS = 1200  # which makes the numba pair take about 20 µs
 UDMAX = {"kind": "bai-perron", "test": "udmax"}
 
 
@@ -71,19 +71,19 @@ def main():
     rng = np.random.default_rng(1)
     own = {"function": sample, "nobs": NOBS, "rho": 0.5}
     bare = 1e6 * best_time(lambda: by_hand(rng, 20_000)) / 20_000
-    one, two = (in_spec(own, {"function": cusum}, 600_000, n) for n in (1, 2))
+    one, two = (in_spec(own, {"function": cusum}, 400_000, n) for n in (1, 2))
     compare("a numba DGP and statistic, against a numba loop", one, bare)
     show("  with two workers", f"{one / two:.2f} times as fast")
 
     bare = 1e6 * best_time(lambda: [plain(rng, NOBS) for _ in range(5000)]) / 5000
     one, two = (
-        each(lambda n, k=k: mb.sweep(plain, {"nobs": NOBS}, n, workers=k, progress=False), 150_000)
+        each(lambda n, k=k: mb.sweep(plain, {"nobs": NOBS}, n, workers=k, progress=False), 100_000)
         for k in (1, 2)
     )
     compare("a Python function in a sweep, against a loop", one, bare)
     show("  with two workers", f"{one / two:.2f} times as fast")
     pair = {"function": plain_sample, "nobs": NOBS}, {"function": plain_cusum}
-    compare("  as the DGP and the statistic of a spec", in_spec(*pair, 100_000), bare)
+    compare("  as the DGP and the statistic of a spec", in_spec(*pair, 60_000), bare)
 
     blocks = {"nobs": 100, "series": {"y": {"errors": {"ar": 0.5}}}}
     ours, theirs = (in_spec(dgp, UDMAX, 400_000) for dgp in (own | {"nobs": 100}, blocks))

@@ -23,6 +23,9 @@ from mcbreaks.errors import InputError
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     "MCBREAKS_COMPILE": "always",
+    # glibc would hand each batch of samples back to the system, and fault it in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
 }
 _POLL = 0.05  # seconds
 _GRACE = 5.0  # seconds beyond a time limit: for the imports of a first call, and for a batch

@@ -19,7 +19,9 @@ from mcbreaks.errors import InputError, unknown
 from mcbreaks.experiment.user.blame import explain, place_of
 from mcbreaks.experiment.user.identity import digest_of, package
 
-_CHECKING_SHARE = 0.02  # of a worker's time, for noticing that a function changes its globals
+# For noticing that a function changes its globals: so many seconds, then a share of the time.
+_FREE_SECONDS = 0.2
+_CHECKING_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Unpacked:
         self.loops: dict[Any, Any] = {}  # see `compiled`
         self._lock = threading.Lock()
         self._state: str | None = None
-        self._next_check = 0.0
+        self._next_check = self._spent = 0.0
 
     def has_changed(self) -> bool:
         """Tell whether the values that it refers to have changed since this was last asked."""
@@ -82,7 +84,8 @@ class Unpacked:
             except Exception:  # it now holds something that cannot be pickled, such as a file
                 before, self._state = self._state, "unknown"
             spent = time.perf_counter() - started
-            if before is not None and spent > 0.002:
+            self._spent += spent
+            if before is not None and self._spent > _FREE_SECONDS:
                 self._next_check = started + spent / _CHECKING_SHARE
             return before not in (None, self._state)
 
