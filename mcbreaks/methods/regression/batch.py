@@ -39,9 +39,26 @@ class Batch:
     def __init__(self, raw: np.ndarray, q: int, orthogonal: bool = False) -> None:
         self.raw, self.q = raw, q
         self.count, self.nobs, self.p = len(raw), raw.shape[2], raw.shape[1] - q - 1
-        self.data = np.array(raw, float, order="C")
-        self.units = standardise(self.data, q + self.p if orthogonal else q)
+        self._orthonormal = q + self.p if orthogonal else q
+        self._kept: tuple[np.ndarray, np.ndarray] | None = None
         self.all, self.no_dates = np.arange(self.count), np.zeros((self.count, 0), np.int64)
+
+    @property
+    def data(self) -> np.ndarray:
+        """The conditioned columns."""
+        return self._conditioned()[0]
+
+    @property
+    def units(self) -> np.ndarray:
+        """R by [series, column, column]."""
+        return self._conditioned()[1]
+
+    def _conditioned(self) -> tuple[np.ndarray, np.ndarray]:
+        """Condition on first use: the F scan reads ``raw``, and takes less time than this."""
+        if self._kept is None:
+            data = np.array(self.raw, float, order="C")
+            self._kept = data, standardise(data, self._orthonormal)
+        return self._kept
 
     @classmethod
     def of(cls, columns: Sequence[np.ndarray], q: int) -> "Batch":
