@@ -30,10 +30,6 @@ class Statistic(Options):
 
     def applies(self, sample: Any) -> bool:
         """Tell whether the cell exists for a sample's nobs and lead; if not, it stays empty."""
-        return self.fits(Sample(nobs=sample) if isinstance(sample, int) else sample)
-
-    def fits(self, sample: Sample) -> bool:
-        """Do the work of `applies`."""
         return True
 
     def batch(self) -> Hashable:

@@ -90,7 +90,7 @@ class BaiPerronTest(BootstrappedRegression, _Tests):
     def _breaks(self) -> int:
         return int(self.test.removeprefix(self._name) or 0)
 
-    def fits(self, sample: Sample) -> bool:
+    def applies(self, sample: Sample) -> bool:
         needed = self._breaks + 1 if self._name == "seq" else self._breaks
         return needed <= min(self.max_breaks, self.room(sample))
 
@@ -236,7 +236,7 @@ class BaiPerronDates(_Estimation):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(self.outputs(), (self.breaks,))
 
-    def fits(self, sample: Sample) -> bool:
+    def applies(self, sample: Sample) -> bool:
         return self.breaks <= self.room(sample)
 
     @classmethod

@@ -35,7 +35,7 @@ class _Model(RegressionStatistic, BootstrapKeys):
     critical_nobs: int | None = None
     bootstrap: Scheme | None = None
 
-    def fits(self, sample: Sample) -> bool:
+    def applies(self, sample: Sample) -> bool:
         return max(self.coef_breaks, self.variance_breaks) <= self.room(sample)
 
     def joint(self, sample: Sample) -> Joint:
@@ -151,7 +151,7 @@ class JointLaw(Statistic):
         design = {"nobs": self.nobs, "q": q, "trim": self.trim}
         return [SupFLaw.parse(design | {"breaks": k}, "method") for k in range(1, breaks + 1)]
 
-    def fits(self, sample: Sample) -> bool:
+    def applies(self, sample: Sample) -> bool:
         widest = self._parts(1, max(self.coef_breaks, self.variance_breaks))[-1]
         return (widest.breaks + 1) * widest.min_size <= self.nobs
 
