@@ -4,6 +4,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from mcbreaks.data.frames import checks_options
 from mcbreaks.methods.bai_perron import f_tests
 from mcbreaks.methods.bai_perron.intervals import Method
 from mcbreaks.methods.bai_perron.result import BaiPerronResult
@@ -15,6 +16,7 @@ from mcbreaks.methods.regression.inputs import Intercept
 from mcbreaks.sample import seeds_from
 
 
+@checks_options
 def bai_perron(
     y: Any,
     breaking: Any = None,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcbreaks.data.frames import check_lags
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.methods.iv.equations import Equations
 from mcbreaks.methods.regression import inputs
@@ -68,6 +69,7 @@ def read_model(
         inputs.whole(option, number, 0, MAX_LAG)
         for option, number in (("lags", lags), ("instrument_lags", instrument_lags))
     )
+    check_lags(index, max(lags, instrument_lags))
     constant, own = ("const", np.ones(len(values))), inputs.lags_of(name, values, lags)
     included, _ = inputs.by_role(constant, intercept, given["exogenous"], [], own, False)
     excluded = given["instruments"] + inputs.lags_of(name, values, instrument_lags)[lags:]

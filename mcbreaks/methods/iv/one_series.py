@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from mcbreaks.data.frames import checks_options
 from mcbreaks.errors import InputError
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS, bootstrap_critical_value, bootstrap_pvalue
 from mcbreaks.methods.bootstrap.samples import check_block_length
@@ -36,6 +37,7 @@ from responsesurfaces.design import LEVELS
 ReducedForm = Choice | int | Sequence[int]
 
 
+@checks_options
 def iv_test(
     y: Any,
     endogenous: Any = None,
@@ -228,7 +230,7 @@ def _test(model: Model, test: WildTest, seeds: np.ndarray) -> Test:
         warnings.warn(
             "the equations fitted under the null are explosive, so the recursive draws and their "
             "p-value are unreliable; use the fixed bootstrap, or difference the data",
-            stacklevel=3,
+            stacklevel=4,
         )
     draws = test.all_draws(seeds)
     levels = [level for level in LEVELS if level * (settings.draws + 1) >= 1]

@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from mcbreaks.data.frames import checks_options
 from mcbreaks.errors import InputError
 from mcbreaks.methods.bootstrap.samples import checked_resampler
 from mcbreaks.methods.joint.bootstrap_tests import Scheme
@@ -21,6 +22,7 @@ MAX_NOBS = 20_000
 MAX_TOGETHER = 10  # m + n; the orderings of the two kinds multiply
 
 
+@checks_options
 def joint_fit(
     y: Any,
     breaking: Any = None,
@@ -61,6 +63,7 @@ def joint_fit(
     return label_model(model, Joint(model.batch, Settings(size, search)), m, n)
 
 
+@checks_options
 def joint_tests(
     y: Any,
     breaking: Any = None,

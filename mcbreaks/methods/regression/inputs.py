@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
+from mcbreaks.data import frames
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.methods.regression.batch import Batch, bic_lags
 from mcbreaks.sample import MAX_LAG
@@ -116,11 +117,14 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
     if np.size(y) == 0:
         raise InputError("y is empty; give a series with one value for each date")
     labelled = isinstance(y, pd.Series | pd.DataFrame)
-    index = y.index if labelled else pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
+    index = y.index if labelled else frames.foreign_labels(y)
+    if index is None:
+        index = pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
     if len(index) > MAX_NOBS:
         raise InputError(f"y has {len(index):,} rows, and the limit is {MAX_NOBS:,}; aggregate it")
     if labelled:
         _check_order(index)
+    frames.check_labels(index)
     columns = read_columns(y, "y", y, index)
     if len(columns) != 1:
         raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
@@ -162,6 +166,8 @@ def read_columns(table: Any, role: str, y: Any, index: pd.Index) -> Columns:
         named = [(role if table.name is None else str(table.name), table)]
     elif isinstance(table, pd.DataFrame):
         named = [(str(name), column) for name, column in table.items()]
+    elif frames.is_foreign(table):
+        named = frames.foreign_columns(table, role, y)
     else:
         values = (
             np.ma.filled(table.astype(float), np.nan)
@@ -190,6 +196,7 @@ def _numbers(name: str, column: Any, index: pd.Index | None) -> np.ndarray:
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
             values = np.asarray(column, float)
         else:
+            frames.check_categories(name, column)
             values = pd.Series(column).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers, not {column.dtype}; convert it") from None
@@ -262,6 +269,7 @@ def regression(
     choice("intercept", intercept, ("breaking", "fixed", None))
     name, values, index = read_series(y)
     lags = whole("lags", lags, 0, MAX_LAG)
+    frames.check_lags(index, lags)
     own = lags_of(name, values, lags)
     z, x = read_columns(breaking, "breaking", y, index), read_columns(fixed, "fixed", y, index)
     z, x = by_role(("const", np.ones(len(values))), intercept, z, x, own, fixed_lags)

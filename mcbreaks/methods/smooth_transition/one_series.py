@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from mcbreaks.data.frames import checks_options
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.regression.covariance import PLAIN
 from mcbreaks.methods.regression import inputs, notes
@@ -145,6 +146,7 @@ class SmoothTransitionResult(Result):
         return self.fit().plot()
 
 
+@checks_options
 def smooth_transition(
     y: Any,
     breaking: Any = None,
