@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mcbreaks.cli.common import names, save_figure, say
+from mcbreaks.cli.common import names, save_figure
 from mcbreaks.cli.method_pages import (
     DEFAULT_METHOD,
     FILE_OPTIONS,
@@ -131,7 +131,7 @@ def test(
     """Test a series in a file for structural breaks."""
     from mcbreaks.data.examples import EXAMPLES
     from mcbreaks.data.reader import Hints, read_data
-    from mcbreaks.kernels.jit import announce_compiling
+    from mcbreaks.kernels.jit import compiling
 
     function, options = PAGES[method].function, _method_options(context.params, method)
     roles = {role: names(options.pop(role)) or [] for role in _ROLES if role in options}
@@ -140,7 +140,7 @@ def test(
         raise InputError(f"{max(columns, key=columns.count)} is named twice; give it one role")
     path = file if file.exists() else EXAMPLES.get(str(file), file)
     data = read_data(path, columns, Hints(names(time), decimal, encoding, sheet))
-    with announce_compiling(lambda: say("Compiling the kernels, once for each kind of model...")):
+    with compiling("once"):
         result: Result = function(data[y], **{k: data[x] for k, x in roles.items()}, **options)
         text = json.dumps(result.to_dict(), indent=1) if format == "json" else result.summary()
     print(text)
