@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from numbers import Real
+from typing import TypeVar
 
 from rich.console import Console
 from rich.markup import escape
@@ -14,6 +15,7 @@ from rich.progress import Progress, TimeRemainingColumn
 from mcbreaks.errors import InputError
 
 LOG_EVERY = 20.0  # seconds
+Item = TypeVar("Item")
 
 
 def duration_in_words(seconds: float) -> str:
@@ -65,3 +67,11 @@ def progress_bar(name: str, done: int, total: int, show: bool) -> Iterator[Calla
     finally:
         if not bar.disable:
             bar.stop()
+
+
+def tracked(name: str, items: list[Item], show: bool) -> Iterator[Item]:
+    """Yield items, with a bar of how many have been taken."""
+    with progress_bar(name, 0, len(items), show) as advance:
+        for item in items:
+            yield item
+            advance(1)

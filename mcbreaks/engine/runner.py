@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mcbreaks.engine.cluster import Workers
 from mcbreaks.engine.computing import Parcel
 from mcbreaks.engine.job import Job
-from mcbreaks.engine.progress import progress_bar
+from mcbreaks.engine.progress import progress_bar, tracked
 from mcbreaks.engine.scheduling import fan_out, pool_for
 from mcbreaks.engine.stopping import stop_requests
 from mcbreaks.engine.tasks import Order, wanted_cells
@@ -24,6 +24,7 @@ from mcbreaks.store.tiling import MAX_TILES, USUAL_TILES, Tile
 from mcbreaks.support.provenance import differences, this_maker
 
 _TILES_PER_CORE = 8
+_SHOWN_FROM_BYTES = 10**8  # checking a smaller store takes under a second
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def _fill(
     options: RunOptions,
     check_stop: Callable[[], None],
 ) -> Store:
-    lack = _find_lack(store, job, share, check_stop)
+    lack = _find_lack(store, job, share, check_stop, options.progress)
     if not lack.tiles:
         return store
     makers = [*lack.makers, this_maker()] if options.workers.local else lack.makers
@@ -118,16 +119,21 @@ def _fill(
             if not needed:
                 break
             store = with_room_for(store, needed)
-            lack = _find_lack(store, job, share, check_stop)
+            lack = _find_lack(store, job, share, check_stop, False)
     _warn_of_makers(store, makers, said)
     return store
 
 
-def _find_lack(store: Store, job: Job, share: range, check_stop: Callable[[], None]) -> _Lack:
+def _find_lack(
+    store: Store, job: Job, share: range, check_stop: Callable[[], None], progress: bool
+) -> _Lack:
     """Check every tile, setting aside those that are damaged, and find the unfinished ones."""
     tiles, cells, makers, damaged = [], 0, [], []
     places = places_in(store.contents, Contents(job.spec, job.layout))
-    for tile in store.tiling.tiles(range(store.reps)):
+    is_large = store.reps * store.layout.bytes_per_replication > _SHOWN_FROM_BYTES
+    for tile in tracked(
+        "checking", list(store.tiling.tiles(range(store.reps))), progress and is_large
+    ):
         check_stop()
         reading = store.read_tile(tile)
         if reading.damaged:

@@ -2,7 +2,6 @@
 
 import json
 import zlib
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -76,11 +75,14 @@ class FirstFormat(Readable):
         block.seconds = float(marks[_CPU_NS, sound].sum()) / 1e9
         versions = self.manifest.versions
         block.makers = [{name: versions[name] for name in ("mcbreaks", "numpy", "scipy", "numba")}]
-        with suppress(Damaged):
-            text = chunks.decode(self.files.read(errors_file) or b"", object, block.status.shape)
-            cells = np.argwhere((block.status == Status.FAILED) & (text != "")).tolist()
-            block.errors = {(row, column): text[row, column] for row, column in cells}
         damaged = bool((marks[_CHECKSUM] != 0)[~sound].any())
+        if (messages := self.files.read(errors_file)) is not None:
+            try:
+                text = chunks.decode(messages, object, block.status.shape)
+                cells = np.argwhere((block.status == Status.FAILED) & (text != "")).tolist()
+                block.errors = {(row, column): text[row, column] for row, column in cells}
+            except Damaged:
+                damaged = True
         return Reading(block, damaged=damaged, written=float(marks[_WRITTEN_NS].max()) / 1e9)
 
 

@@ -1,9 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import mcbreaks as mb
+from mcbreaks.engine.job import Trace
 from mcbreaks.experiment.run import prepare_study
 from mcbreaks.report.comparison import usable
 from mcbreaks.spec.catalogue import EXPERIMENTS, load_spec, read_toml, shipped
@@ -39,12 +41,19 @@ def test_a_short_run_has_every_published_cell_and_agrees_with_it(client, name):
         ("jouini-boutahar-t3", {"ar": 0.5, "draws": 19}),
     ],
 )
-def test_a_varied_design_does_not_depend_on_the_blocks(name, settings):
+def test_a_varied_design_does_not_depend_on_the_tiles(name, settings):
     study = prepare_study(name, settings)
-    whole, part = study.simulate(range(11)), study.simulate(range(9, 10))
+    points = np.arange(study.layout.points)
+
+    def simulate(points, replications):
+        wanted = np.ones((len(points), len(replications)), bool)
+        return study.simulate(points, replications, wanted, Trace())
+
+    whole, part = simulate(points, range(11)), simulate(points[1::3], range(9, 10))
     assert set(whole.status.ravel()) <= {1, 3}
+    assert part.values
     for variable, values in part.values.items():
-        assert values.tobytes() == whole.values[variable][..., 9:10].tobytes()
+        assert values.tobytes() == whole.values[variable][1::3, ..., 9:10].tobytes()
 
 
 def test_reproduce_and_plot(cli):

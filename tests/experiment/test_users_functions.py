@@ -243,6 +243,10 @@ def flat(y):
 
 def typo(y):
     return np.meen(y)
+
+
+def pooled(y):
+    return y[:, 0] / y.std()
 """
 SPEC = (
     'reps = 6\n[dgp]\nfunction = "mine:sample"\nnobs = 20\n[methods.a]\nfunction = "mine:first"\n'
@@ -263,6 +267,7 @@ COMPILED = "import numba\n\n\n@numba.njit\ndef bad(y):\n    return y.foo\n"
         (":first", ":misnamed", ["mine.py, line 21", "did you mean 'y'"]),
         (":sample", ":uneven", ["mine.py, line 12", "same shapes"]),
         (':first"', ':flat"\nbatched = true', ["mine.py, line 25", "one row for each"]),
+        (':first"', ':pooled"\nbatched = true', ["mine.py, line 33", "changes with the others"]),
         (":first", ":centred", ["mine.py, line 17", "take a copy"]),
         (":first", ":typo", ["mine.py, line 30", "AttributeError"]),
         ('function = "mine:first"', 'kind = "joint"\ntest = "cusq"\nfixed = ["x"]', ["series 'x'"]),

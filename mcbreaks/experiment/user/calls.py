@@ -68,6 +68,8 @@ class Caller:
         outcomes = self._call(unpacked, calls)
         if outcomes.unreadable:
             raise InputError(outcomes.unreadable[0])
+        if calls.batched and outcomes.count > 1 and not outcomes.errors:
+            self._check_rows(unpacked, calls, outcomes)
         quick = time.perf_counter() - started < _QUICK
         if not outcomes.errors and (
             advice := self._advice(unpacked, calls, outcomes, before, quick)
@@ -178,6 +180,17 @@ class Caller:
         if calls.rng_first:
             return (rng,), dict(calls.constants)
         return (), {**calls.constants, "rng": rng}
+
+    def _check_rows(self, unpacked: Unpacked, calls: Calls, outcomes: Outcomes) -> None:
+        """Refuse a batched function whose result for a replication depends on the others."""
+        together, alone = outcomes.padded(), self._call(unpacked, calls.part(slice(1))).padded()
+        for name in together.keys() & alone.keys():
+            first, again = together[name][:1], alone[name]
+            if first.shape == again.shape and not np.allclose(first, again, equal_nan=True):
+                raise InputError(
+                    f"a replication's {name} changes with the others in its batch; work along "
+                    "axis 1, as in y.mean(axis=1), and take random numbers from `rng` alone"
+                )
 
     def _advice(
         self, unpacked: Unpacked, calls: Calls, outcomes: Outcomes, before: Any, quick: bool

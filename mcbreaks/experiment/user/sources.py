@@ -52,7 +52,10 @@ class UserDGP:
         """Return the samples of the replications that did not fail, and all calls' messages."""
         streams, unpacked = caller.generator.streams(seeds("sample")), self.function.unpacked()
         calls = Calls(columns, "y", self.constants, {}, streams, True, self.batched)
-        outcomes = caller(unpacked, calls)
+        try:
+            outcomes = caller(unpacked, calls)
+        except InputError as error:
+            raise InputError(f"dgp: for {self.function}, {error}") from None
         caller.note_changes(unpacked, outcomes)
         if outcomes.unreadable:
             raise InputError(f"dgp: for {self.function}, {outcomes.unreadable[0]}")

@@ -17,8 +17,8 @@ from mcbreaks.sample import Sample, Seeds, seeds_of
 _WITHOUT_BOOTSTRAP = ("batched", "bootstrap", "tail", "y")
 
 
-class _Keys(AnyStatistic):
-    """The keys that are ours, unless the function names them."""
+class SharedKeys(AnyStatistic):
+    """The keys beside a user's function that are ours, unless the function names them."""
 
     batched: bool = False
 
@@ -33,7 +33,7 @@ class UserStatistic:
 
     function: UserFunction
     constants: dict[str, Any]
-    keys: _Keys
+    keys: SharedKeys
     where: str
     needs_dgp: bool = True
 
@@ -42,7 +42,7 @@ class UserStatistic:
         """Share the keys out between the function and us."""
         given = {key: value for key, value in table.items() if key != "function"}
         has_bootstrap = given.get("bootstrap") and "bootstrap" not in function.parameters
-        usable = _Keys.model_fields if has_bootstrap else _WITHOUT_BOOTSTRAP
+        usable = SharedKeys.model_fields if has_bootstrap else _WITHOUT_BOOTSTRAP
         constants, ours = {}, {}
         for key, value in given.items():
             names_a_series = key == "y" and isinstance(value, str)
@@ -52,15 +52,15 @@ class UserStatistic:
                 ours[key] = value
             elif function.takes_any:
                 constants[key] = value
-            elif key in _Keys.model_fields:
+            elif key in SharedKeys.model_fields:
                 raise InputError(
                     f"{where}.{key}: {function} has no such parameter, and ours belongs to a "
                     "bootstrap; set `bootstrap` as well, or remove it"
                 )
             else:
-                choices = [*function.parameters, *_Keys.model_fields]
+                choices = [*function.parameters, *SharedKeys.model_fields]
                 raise InputError(f"{where}: for {function}, {unknown('key', key, choices)}")
-        return cls(function, constants, _Keys.parse(ours, where), where)
+        return cls(function, constants, SharedKeys.parse(ours, where), where)
 
     def wanted(self, available: Iterable[str]) -> dict[str, str]:
         """Return the series that each of the function's remaining parameters gets."""
