@@ -24,6 +24,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = dict.fromkeys(TESTS, _MULTIPLE) | {
     "supf": _MULTIPLE | {"breaks": 1, "trim_end": None, "integrated": 0},
     "seq": _MULTIPLE | {"integrated": 0},
     "udmax": _MULTIPLE | {"integrated": 0},
+    "wdmax": _MULTIPLE | {"integrated": 0},
     "avef": _F_SEQUENCE,
     "expf": _F_SEQUENCE,
     "nyblom": {"q": _NEEDED},
@@ -105,6 +106,8 @@ def _integrated_law(design: Design, integrated: Any) -> Law:
             f"q counts the intercept and the {integrated} integrated regressors, so it must be "
             f"at least {integrated + 1}"
         )
+    if design.test == "wdmax":
+        raise OutOfRangeError("WDmax has no shipped law with integrated regressors; use UDmax")
     if not math.isclose(design.trim, INTEGRATED_TRIM):
         raise OutOfRangeError(f"with integrated regressors the laws cover trim = {INTEGRATED_TRIM}")
     regressors = integrated, design.q - 1 - integrated
