@@ -185,3 +185,45 @@ def test_memory_follows_one_cell():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < draws.nbytes / 2
+
+
+def test_the_summary_tabulates_a_law(student):
+    frame, law = (
+        mb.summarise(student, "law", tail="lower", nobs=[33]),
+        fit_law(student, tail="lower"),
+    )
+    assert frame.loc[("limit", 0.05), "value"] == law.critical_value(0.05)
+    assert frame.loc[(33, 0.01), "se"] == law.standard_error(0.01, 33)
+    assert "limit" in mb.table(student, "law", tail="both")
+
+
+def test_hansens_surface_tells_of_its_error_in_the_tail(tmp_path):
+    rng = np.random.default_rng(9)
+    draws = np.array([rng.chisquare(3, 200_000), rng.lognormal(0, 0.8, 200_000)])
+    with pytest.warns(rs.TailFitWarning, match="1 of 2 surfaces miss the tail"):
+        fitted = mb.fit_surfaces(cube_of(draws, law=["chi2", "lognormal"]), out=tmp_path)
+    assert list(fitted.notes) == [("lognormal",)]
+    assert "pvalue_ratio" in (tmp_path / "tail-errors.csv").read_text()
+    assert rs.load(tmp_path).pvalue("statistic", 7.81, law="chi2") == pytest.approx(0.05, abs=0.002)
+    with pytest.warns(rs.TailFitWarning, match="wrong in the tail"):
+        rs.load(tmp_path).pvalue("statistic", 12, law="lognormal")
+
+
+@pytest.mark.slow
+def test_the_limit_of_a_maximum_over_dates(client):
+    method = {"kind": "supf-law", "q": 1, "trim": 0.15, "breaks": 1, "steps": 960, "nobs": "$nobs"}
+    spec = mb.Spec(axes={"nobs": [60, 120, 240, 480, 960]}, method=method, block=5000)
+    law, levels = fit_law(mb.run(spec, reps=50_000, client=client)), [0.1, 0.05, 0.01]
+    exact = rs.critical_value("supf", levels, q=1, trim=0.15)
+    assert law.rate == 0.5
+    assert (abs(law.critical_value(levels) - exact) < 3 * law.standard_error(levels)).all()
+
+
+@pytest.mark.slow
+def test_the_dickey_fuller_example_gives_mackinnons_values(client):
+    values = pytest.importorskip("statsmodels.tsa.adfvalues").mackinnoncrit
+    law, levels = fit_law(mb.run("dickey-fuller", reps=200_000, client=client)), [0.01, 0.05, 0.1]
+    for trend in ("c", "ct"):
+        for nobs in (25, 75, 500, np.inf):
+            error = law.critical_value(levels, nobs, trend=trend) - values(1, trend, nobs)
+            assert (abs(error) < 3 * law.standard_error(levels, nobs, trend=trend)).all()
