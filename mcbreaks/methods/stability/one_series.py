@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcbreaks.errors import InputError
-from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS, bootstrap_pvalue
-from mcbreaks.methods.bootstrap.samples import Resampler
-from mcbreaks.methods.bootstrap.schemes import SCHEMES, SERIAL, Scheme
+from mcbreaks.methods.bootstrap.pvalues import bootstrap_pvalue
+from mcbreaks.methods.bootstrap.samples import checked_resampler
+from mcbreaks.methods.bootstrap.schemes import SERIAL, Scheme
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.inputs import Intercept, Regression
 from mcbreaks.methods.regression.notes import persistence
@@ -44,6 +44,7 @@ def stability_tests(
     bootstrap: Scheme | None = None,
     draws: int = 999,
     seed: int | np.random.Generator | None = 1,
+    block_length: int | None = None,
 ) -> StabilityResult:
     """Test a regression's stability by supF, aveF, expF, Nyblom, qLL, CUSUM and MOSUM.
 
@@ -67,7 +68,7 @@ def stability_tests(
         The MOSUM test's share of the rows.
     hac, prewhiten
         Allow for serial correlation, with VAR(1) prewhitening if asked.
-    bootstrap, draws, seed
+    bootstrap, draws, seed, block_length
         Also give bootstrap p-values, by any scheme of `bai_perron`. ``"auto"`` is the sieve with
         prewhitened HAC statistics.
 
@@ -80,9 +81,8 @@ def stability_tests(
     """
     model = inputs.regression(y, breaking, fixed, intercept, lags, fixed_lags)
     batch = model.batch
-    inputs.choice("bootstrap", bootstrap, (*SCHEMES, None))
     inputs.choice("prewhiten", prewhiten, (False, True))
-    draws, seeds = inputs.whole("draws", draws, 1, MAX_DRAWS), seeds_from(seed)
+    resampler, seeds = checked_resampler(bootstrap, draws, block_length, model), seeds_from(seed)
     settings = Settings(
         trim=inputs.fraction("trim", trim),
         trim_end=None if trim_end is None else inputs.fraction("trim_end", trim_end),
@@ -101,9 +101,8 @@ def stability_tests(
     processes = Processes(batch, settings)
     tests = {name: _test(test, processes) for test, name in NAMES.items()}
     lines = [_describe(settings, model)]
-    if bootstrap:
+    if resampler:
         compute = partial(signed_statistics, requests=[(test, settings) for test in NAMES])
-        resampler = Resampler(bootstrap, draws, model.all_lag_columns())
         null = resampler.null(batch, batch.no_dates, seeds("bootstrap 0"))
         lines.append(f"{resampler.describe()} The stars follow it.")
         pvalues = bootstrap_pvalue(
