@@ -44,14 +44,13 @@ def slow_points():
 
 def large_grids():
     with tempfile.TemporaryDirectory() as folder:
-        for points in (10_000, 100_000):
-            rhos = [n / 200 for n in range(100)]
+        rhos = [n / 200 for n in range(100)]
+        for points in (3_000, 30_000, 100_000):
             spec, out = Path(folder, f"{points}.toml"), Path(folder, f"{points}.zarr")
             spec.write_text(LARGE.format(shifts=list(range(points // 100)), rhos=rhos))
-            seconds, memory = process("-m", "mcbreaks", "run", spec, "--out", out)
-            show(
-                f"a spec of {points:,} points, one replication", f"{seconds:.1f} s, {memory:.0f} MB"
-            )
+            if points < 100_000:
+                seconds, memory = process("-m", "mcbreaks", "run", spec, "--out", out)
+                show(f"{points:,} points, one replication", f"{seconds:.1f} s, {memory:.0f} MB")
         command = [sys.executable, "-m", "mcbreaks", "run", spec, "--out", out.with_name("again")]
         started = time.perf_counter()
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as running:
@@ -59,7 +58,7 @@ def large_grids():
                 time.sleep(0.02)
             seconds = time.perf_counter() - started
             running.terminate()
-        show("  from the command to its first tile", f"{seconds:.1f} s")
+        show("100,000 points: from the command to its first tile", f"{seconds:.1f} s")
 
 
 def cost_of_a_tile():

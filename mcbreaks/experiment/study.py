@@ -183,7 +183,8 @@ class _Work:
         for name, values in outputs.items():
             by_cell = np.moveaxis(block.values[name], -1, 1)
             by_cell[(*where, *map(slice, values.shape[1:-1]))] = np.moveaxis(values, -1, 1)
-        blank = [np.isnan(x).reshape(len(rows), -1, len(columns)).all(1) for x in outputs.values()]
+        # Cells that are all alike may come as one, which then stands for each.
+        blank = [np.isnan(x).reshape(len(x), -1, len(columns)).all(1) for x in outputs.values()]
         block.status[where] = np.where(np.all(blank, axis=0), Status.FAILED, Status.DONE)
 
     def _users(
