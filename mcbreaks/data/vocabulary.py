@@ -42,6 +42,27 @@ MONTHS = {
     for month, spellings in enumerate(_MONTH_SPELLINGS, 1)
     for word in (*spellings.split(), spellings[:3])
 }
+# Words that stand beside a number in a date, with the periods that they give a year.
+UNITS = {
+    **PART_NAMES,
+    **dict.fromkeys(["t", "k", "qu", "quart", "trim", "kv", "vj"], 4),
+    **dict.fromkeys(["h", "s", "hj"], 2),
+    **dict.fromkeys(["a", "jj", "y", "fy", "cy", "yr", "year", "jahr", "annual", "an"], 1),
+    **dict.fromkeys(["ann", "avg", "average", "total", "mean"], 1),
+    "w": 53,
+    "月": 12,
+}
+ORDINALS = {
+    **{word: n for n, word in enumerate(["i", "ii", "iii", "iv"], 1)},
+    **{word: n for n, word in enumerate(["first", "second", "third", "fourth"], 1)},
+}
+# Overlapping seasons, DJF to NDJ, are numbered by their middle month.
+SEASONS = {"djfmamjjasondj"[n : n + 3]: n + 1 for n in range(12)}
+FILLERS = {"st", "nd", "rd", "th", "er", "e", "ème", "º", "of", "de", "del", "年", "日"}
+_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS = {*_WEEKDAYS, *(day[:3] for day in _WEEKDAYS)}
+DATE_WORDS = {*MONTHS, *UNITS, *ORDINALS, *SEASONS, *FILLERS, *WEEKDAYS}
+DATE_WORDS |= {"am", "pm", "z", "utc", "gmt", "est", "edt", "cet", "cest"}
 
 
 def folded(name: str) -> str:

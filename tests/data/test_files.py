@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mcbreaks as mb
-from mcbreaks.data.reader import Hints, read_data
+from mcbreaks.data.api import read_data
 
 RATE = mb.example("real-interest")
 QUARTERS = RATE.index
@@ -20,7 +20,7 @@ def text(dates=QUARTERS, separator=",", decimal=".", head="quarter"):
 
 
 def read(path, **hints):
-    return read_data(path, ["rate"], Hints(**hints))["rate"]
+    return read_data(path, ["rate"], **hints)["rate"]
 
 
 ORDINARY = {
@@ -78,7 +78,7 @@ def test_newest_first_is_sorted_and_said(tmp_path, dates):
         ("year,rate\n1,2\n2,\n3,4\n", "no value on line 3"),
         ("year,rate\n1,2\n2,x1\n3,4\n", "line 3: rate is 'x1'"),
         ("year,rate\n1,2\n1,3\n", "lines 2 and 3 have the same year"),
-        ("year;rate\n1;1.234\n2;2.345\n", "--decimal"),
+        ("year;rate\n1;1.234\n2;2.345\n", "decimal=','"),
         ("year,rate\n1,2,5\n2,3,5\n", "3 fields"),
     ],
 )
