@@ -381,3 +381,22 @@ def test_regressors_from_a_file_beside_the_spec_are_recorded_in_the_store(tmp_pa
     (tmp_path / "data.csv").write_text((tmp_path / "data.csv").read_text().replace(",49", ",50"))
     with pytest.raises(mb.StoreError, match=r"dgp\.series\.x\.values"):
         mb.run(spec, out=tmp_path / "c", client=client)
+
+
+def test_a_matrix_of_regressors_and_a_numba_function_with_a_signature(client):
+    def draw(rng):
+        return {"y": rng.normal(size=30), "X": rng.normal(size=(30, 2))}
+
+    def by_hand(y, X):
+        return mb.bai_perron(y, X[:, 1], max_breaks=1).supf[1]
+
+    @numba.njit("float64(float64[:])")
+    def vandal(y):
+        y[:] = 0
+        return 1.0
+
+    methods = {"vandal": {"function": vandal}, "mine": {"function": by_hand}}
+    methods["ours"] = SUPF | {"breaking": ["X_1"]}
+    cube = mb.run(mb.Spec(reps=2, dgp={"function": draw}, methods=methods), client=client)
+    assert cube.statistic[0].values.tolist() == [1, 1]
+    np.testing.assert_allclose(cube.statistic[1], cube.statistic[2], rtol=1e-9)

@@ -120,19 +120,19 @@ class UserStatistic:
     def _call(
         self, caller: Caller, columns: np.ndarray, sample: Sample, words: np.ndarray | None
     ) -> Outcomes:
-        series = {}
+        series, unpacked = {}, self.function.unpacked()
+        # numba takes no read-only array for a signature that was written out, so that gets copies.
+        has_signature = not getattr(unpacked.function, "_can_compile", True)
         for parameter, name in self.wanted(sample.series).items():
-            values = sample.series[name]
-            series[parameter] = np.ascontiguousarray(
-                values[:, sample.lead :] if sample.lead else values
-            ).view()
-            series[parameter].flags.writeable = False
+            values = sample.series[name][:, sample.lead :] if sample.lead else sample.series[name]
+            series[parameter] = np.array(values, order="C", copy=has_signature or None).view()
+            series[parameter].flags.writeable = has_signature
         streams = None if words is None else caller.generator.streams(words)
         calls = Calls(
             columns, "statistic", self.constants, series, streams, False, self.keys.batched
         )
         try:
-            return caller(self.function.unpacked(), calls)
+            return caller(unpacked, calls)
         except InputError as error:
             raise InputError(f"{self.where}: for {self.function}, {error}") from None
 
@@ -153,7 +153,12 @@ class UserStatistic:
 def check_for_our_methods(sample: Sample) -> tuple[Sample, np.ndarray]:
     """Return what our kernels can take of a user's samples, and which replications are finite."""
     shape = (sample.count, sample.lead + sample.nobs)
-    series = {k: np.asarray(x, float) for k, x in sample.series.items() if x.shape == shape}
+    series = {}
+    for name, values in sample.series.items():
+        if values.shape == shape:
+            series[name] = np.asarray(values, float)
+        elif values.shape[:-1] == shape:  # a matrix of regressors, by [time, column]
+            series |= {f"{name}_{n}": values[..., n].astype(float) for n in range(values.shape[-1])}
     return Sample(series, sample.nobs, sample.lead), np.all(
         [np.isfinite(values).all(axis=1) for values in series.values()], axis=0
     )
