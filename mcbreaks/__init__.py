@@ -11,6 +11,7 @@ from mcbreaks.errors import InputError, RunStopped, StoreError
 from mcbreaks.support.version import __version__
 
 if TYPE_CHECKING:
+    from mcbreaks.data.api import read_data
     from mcbreaks.data.examples import example
     from mcbreaks.dgp.system import simulate
     from mcbreaks.experiment.evaluate import evaluate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from mcbreaks.spec.keys import Spec
 
 _HOMES = {
+    "data.api": ["read_data"],
     "data.examples": ["example"],
     "dgp.system": ["simulate"],
     "experiment.evaluate": ["evaluate"],
@@ -65,6 +67,7 @@ __all__ = [
     "joint_tests",
     "plot",
     "pvalue",
+    "read_data",
     "replay",
     "run",
     "simulate",
