@@ -1,6 +1,7 @@
 """Durations, and a progress bar on standard error or occasional lines where that is a log."""
 
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from rich.progress import Progress, TimeRemainingColumn
 
 from mcbreaks.errors import InputError
 
-LOG_EVERY = 20.0  # seconds
+LOG_EVERY, NOTEBOOK_EVERY = 20.0, 1.0  # seconds
 Item = TypeVar("Item")
 
 
@@ -44,29 +45,28 @@ def parse_duration(text: str | float | timedelta) -> float:
 def progress_bar(name: str, done: int, total: int, show: bool) -> Iterator[Callable[[int], None]]:
     """Give a function that reports further finished cells: replications of single points."""
     console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    columns = *Progress.get_default_columns()[:3], TimeRemainingColumn()
-    bar = Progress(
-        *columns, console=console, disable=not (show and live), speed_estimate_period=600
-    )
-    task = bar.add_task(escape(name), completed=done, total=total)
-    started = logged = time.monotonic()
+    if show and console.is_terminal and not console.is_jupyter:
+        columns = *Progress.get_default_columns()[:3], TimeRemainingColumn()
+        with Progress(*columns, console=console, speed_estimate_period=600) as bar:
+            task = bar.add_task(escape(name), completed=done, total=total)
+            yield lambda count: bar.advance(task, count)
+        return
+    # A notebook redraws a line that ends in a carriage return, and needs no widgets for it.
+    every, end = (NOTEBOOK_EVERY, "\r") if console.is_jupyter else (LOG_EVERY, "\n")
+    started = shown = time.monotonic()
+    reached, line = done, ""
 
     def advance(count: int) -> None:
-        nonlocal logged
-        bar.advance(task, count)
-        now, reached = time.monotonic(), int(bar.tasks[0].completed)
-        if show and not live and now - logged > LOG_EVERY and done < reached < total:
+        nonlocal reached, shown, line
+        reached, now = reached + count, time.monotonic()
+        if show and now - shown > every and done < reached < total:
             left = duration_in_words((now - started) * (total - reached) / (reached - done))
-            console.out(f"{name}: {reached / total:.1%} done, {left} left")
-            logged = now
+            line, shown = f"{name}: {reached / total:.1%} done, {left} left".ljust(len(line)), now
+            print(line, end=end, file=sys.stderr, flush=True)
 
-    bar.start()
-    try:
-        yield advance
-    finally:
-        if not bar.disable:
-            bar.stop()
+    yield advance
+    if line and console.is_jupyter:
+        print(" " * len(line), end=end, file=sys.stderr, flush=True)
 
 
 def tracked(name: str, items: list[Item], show: bool) -> Iterator[Item]:

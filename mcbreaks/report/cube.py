@@ -52,6 +52,12 @@ class Cube:
         return [str(name) for name in self.template.data_vars if name != "status"]
 
     @property
+    def title(self) -> str:
+        """The spec's title, or else its name, unless it was given none."""
+        name = self.spec.get("name", "")
+        return str(self.spec.get("title") or ("" if name in ("experiment", "lambda") else name))
+
+    @property
     def is_sweep(self) -> bool:
         """Whether a user's function made the cube, so that every point should have results."""
         return "function" in self.spec

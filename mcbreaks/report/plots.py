@@ -82,7 +82,7 @@ class Request:
         fixed = [drawn(names.setting(key, table[key].iloc[0], True)) for key in constant]
         reps = f"{self.cube.reps:,} replications"
         about = [*fixed, f"up to {reps}" if partial else reps, note]
-        title = literal(self.cube.spec.get("title") or self.cube.spec.get("name", ""))
+        title = literal(self.cube.title)
         text = f"{title}\n{'; '.join(about)}".strip()
         if self.title is not None:
             text = drawn(written(self.title))

@@ -82,7 +82,7 @@ def _grid(
         for row, is_marked in zip(table.to_dict("records"), marked, strict=True)
     }
     down, across = (nested([key[side] for key in cells]) for side in (0, 1))
-    count, title = len(summary.panels), cube.spec.get("title") or cube.spec.get("name", "")
+    count, title = len(summary.panels), cube.title
     stub = rows[count:] or ([""] if count else [])
     grid = Grid(_header(stub, columns, across, names, format), [], len(stub), title)
     if summary.caption is not None:
