@@ -61,6 +61,18 @@ PAGES = {
             "max_breaks": "Test 0 against 1, 1 against 2, ... up to this many.",
         },
     ),
+    "stability": Page(
+        "stability_tests",
+        "supF, aveF, expF, Nyblom, qLL, and the CUSUM and MOSUM tests.",
+        "nile --y flow --plot stability.png",
+        {"trim": "Share of rows without F at the start, and by default the end [0.15]."},
+    ),
+    "zivot-andrews": Page(
+        "zivot_andrews",
+        "Zivot and Andrews's test of a unit root, against a trend with one break.",
+        "real-interest --y rate --model C",
+        {"lags": "Of the difference [by --criterion].", "max_lags": "For --criterion to choose."},
+    ),
 }
 SHARED_OPTIONS = ("y", "method", "intercept", "lags", "trim", "max_breaks", "level")
 FILE_OPTIONS = ("time", "decimal", "encoding", "sheet")
@@ -97,7 +109,8 @@ class MethodCommand(TyperCommand):
         if page is None:
             with formatter.section("Methods (`mcbreaks test METHOD --help` has their options)"):
                 formatter.write_dl([(name, x.about) for name, x in PAGES.items()])
-        section("Options of every method", SHARED_OPTIONS)
+        shared = [x for x in SHARED_OPTIONS if not page or x in ("method", *page.options)]
+        section("Options of most methods", shared)
         if page:
             section(f"Options of {method}", (x for x in page.options if x not in SHARED_OPTIONS))
         section("The data file", ("file", *FILE_OPTIONS))

@@ -12,7 +12,7 @@ from mcbreaks.kernels.regression import hac as kernels
 from mcbreaks.kernels.regression.covariance import PLAIN, Switches, estimates, wald_forms
 from mcbreaks.kernels.regression.exact_search import exact_search
 from mcbreaks.methods.regression.batch import Batch, Partitions
-from mcbreaks.methods.regression.inputs import choice
+from mcbreaks.methods.regression.inputs import MAX_REGRESSORS, choice, whole
 from mcbreaks.methods.regression.result import critical_values, table_trim
 from mcbreaks.methods.regression.serial import whitened_f, whitened_f_at
 
@@ -226,6 +226,13 @@ def _kt(batch: Batch, dates: np.ndarray) -> np.ndarray:
     return np.asarray(by_regime.sum(axis=1))
 
 
+def check_integrated(integrated: int, intercept: str | None) -> int:
+    """Check the number of I(1) regressors among the breaking ones."""
+    if whole("integrated", integrated, 0, MAX_REGRESSORS) and intercept != "breaking":
+        raise InputError("the laws with integrated regressors need an intercept that breaks too")
+    return int(integrated)
+
+
 class Tables(NamedTuple):
     """Which null laws a set of tests is referred to."""
 
@@ -234,13 +241,15 @@ class Tables(NamedTuple):
     min_size: int
     sample_size: int
     nobs: int | None  # of the law; None for the limit
+    integrated: int = 0  # of the q regressors, for Kejriwal and Perron's (2010) laws
 
     def design(self, test: str, breaks: int) -> dict[str, Any]:
         """Return the keywords for `responsesurfaces.pvalue`."""
         trim = table_trim(
             self.trim, self.min_size, self.sample_size, 1 if test == "seq" else breaks
         )
-        return {"q": self.q, "breaks": breaks, "trim": trim, "nobs": self.nobs}
+        design = {"q": self.q, "breaks": breaks, "trim": trim, "nobs": self.nobs}
+        return design | {"integrated": self.integrated}
 
     def critical(self, test: str, level: float, breaks: range) -> np.ndarray:
         """Return a test's critical values for several numbers of breaks."""

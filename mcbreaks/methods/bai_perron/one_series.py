@@ -42,6 +42,7 @@ def bai_perron(
     max_lags: int | None = None,
     trim_by_regime: bool = False,
     intervals: Method = "bai",
+    integrated: int = 0,
 ) -> BaiPerronResult:
     """Test for multiple breaks in a regression, and date them: Bai and Perron (1998, 2003a).
 
@@ -76,6 +77,9 @@ def bai_perron(
         not the full sample's h.
     intervals
         For the dates in `fit`: Bai's distribution, or ``"lr"`` to invert the likelihood ratio.
+    integrated
+        How many of the breaking regressors are I(1) without drift, and cointegrated with y. The
+        tests then take Kejriwal and Perron's (2010) laws, for strictly exogenous regressors.
     critical_nobs
         Refer the tests to their law on this many dates, instead of the limit. 1000 is the
         setting of Bai and Perron's tables.
@@ -110,7 +114,8 @@ def bai_perron(
         regime_trim=trim if trim_by_regime else None,
     )
     level = inputs.fraction("level", level)
-    tables = f_tests.Tables(batch.q, trim, size, batch.nobs, inputs.law_size(critical_nobs))
+    law = inputs.law_size(critical_nobs), f_tests.check_integrated(integrated, intercept)
+    tables = f_tests.Tables(batch.q, trim, size, batch.nobs, *law)
     tables.critical("seq", level, range(1))  # a design without a law raises now
     inputs.choice("intervals", intervals, get_args(Method))
     resampler = checked_resampler(bootstrap, draws, block_length, model)

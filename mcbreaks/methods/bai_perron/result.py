@@ -214,6 +214,11 @@ class BaiPerronResult(Result):
         else:
             covariance = ", ".join(allowed) or "plain"
             lines = [f"{trimming}; covariance: {covariance}; p-values from the {law}."]
+        if tables.integrated:
+            lines.append(
+                f"Kejriwal and Perron's laws, with {tables.integrated} of the regressors I(1). "
+                "The intervals for the dates assume stationary regressors."
+            )
         if tests.batch.p and switches.hac and switches.hetero_errors:
             lines.append("With fixed regressors, HAC is estimated on the whole sample.")
         if tests.resampler:

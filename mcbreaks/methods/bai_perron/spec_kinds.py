@@ -45,6 +45,7 @@ class _Tests(_Estimation, BootstrapKeys):
     level: float = Field(0.05, gt=0, lt=1)
     critical_nobs: int | None = None
     trim_by_regime: bool = False
+    integrated: int = Field(0, ge=0)
 
     def variant(self, batch: Batch) -> f_tests.Variant:
         size = self.regime_size(batch)
@@ -58,8 +59,9 @@ class _Tests(_Estimation, BootstrapKeys):
         )
 
     def tables(self, batch: Batch) -> f_tests.Tables:
+        integrated = f_tests.check_integrated(self.integrated, self.intercept)
         return f_tests.Tables(
-            batch.q, self.trim, self.regime_size(batch), batch.nobs, self.critical_nobs
+            batch.q, self.trim, self.regime_size(batch), batch.nobs, self.critical_nobs, integrated
         )
 
 
