@@ -57,3 +57,6 @@ def test_dates_and_intervals(keys):
         assert found["date"][:, n].tolist() == fit.breaks
         assert list(zip(found["lower"][:, n], found["upper"][:, n], strict=True)) == fit.intervals
     np.testing.assert_array_equal(found["fraction"], found["date"] / 70)
+    bare = evaluate(BaiPerronDates(breaks=2, lags=1, intervals="none"))
+    assert list(bare) == ["date", "fraction"]
+    np.testing.assert_array_equal(bare["date"], found["date"])

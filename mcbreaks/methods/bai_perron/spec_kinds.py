@@ -1,7 +1,7 @@
 """The Bai-Perron tests, selection procedures and dates, as statistics that specs can simulate."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import responsesurfaces as rs
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.regression.covariance import Switches
 from mcbreaks.methods.bai_perron import bootstrap_tests, f_tests
-from mcbreaks.methods.bai_perron.intervals import Method, date_intervals
+from mcbreaks.methods.bai_perron.intervals import date_intervals
 from mcbreaks.methods.bootstrap.maxima import maxima_and_pvalues, with_double_maxima
 from mcbreaks.methods.bootstrap.samples import Resampler
 from mcbreaks.methods.bootstrap.spec_kinds import BootstrapKeys, BootstrappedRegression
@@ -221,6 +221,7 @@ class BaiPerronDates(_Estimation):
     """The least-squares dates of some breaks, with their intervals, as `fit` gives them.
 
     A date is the number of the sample's rows before the break, and ``fraction`` is its share.
+    With ``intervals = "none"`` only the search is made.
     """
 
     varying: ClassVar = (
@@ -230,10 +231,14 @@ class BaiPerronDates(_Estimation):
 
     breaks: int = Field(1, ge=1, le=MAX_BREAKS)
     coverage: float = Field(0.95, gt=0, lt=1)
-    intervals: Method = "bai"
+    intervals: Literal["bai", "lr", "none"] = "bai"
 
     def outputs(self) -> dict[str, str]:
-        return {"date": "float32", "lower": "float32", "upper": "float32", "fraction": "float64"}
+        ends = {} if self.intervals == "none" else {"lower": "float32", "upper": "float32"}
+        return {"date": "float32", **ends, "fraction": "float64"}
+
+    def batch(self) -> Hashable:
+        return super().batch(), self.intervals == "none"  # a batch has one set of outputs
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(self.outputs(), (self.breaks,))
@@ -254,10 +259,13 @@ class BaiPerronDates(_Estimation):
             )
             found = np.empty((len(cells), 3, first.breaks, batch.count))
             for row, cell, own in zip(found, cells, switches, strict=True):
-                limits = date_intervals(batch, dates, own, cell.coverage, cell.intervals, size)
-                row[0], row[1:] = dates.T + lost, limits.rows.T + lost
+                row[0] = dates.T + lost
+                if cell.intervals != "none":
+                    limits = date_intervals(batch, dates, own, cell.coverage, cell.intervals, size)
+                    row[1:] = limits.rows.T + lost
             found[..., ~batch.data[:, -1].any(axis=1)] = np.nan  # nothing is left to explain
             date, lower, upper = found.transpose(1, 0, 2, 3)
-            return {"date": date, "lower": lower, "upper": upper, "fraction": date / sample.nobs}
+            values = {"date": date, "lower": lower, "upper": upper, "fraction": date / sample.nobs}
+            return {name: values[name] for name in first.outputs()}
 
         return evaluate
