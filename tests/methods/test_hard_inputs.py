@@ -138,7 +138,9 @@ def test_ties_go_to_the_earliest_date():
 def test_dated_results_label_each_regime(method):
     result = method(pd.Series(STEP, pd.period_range("2000Q1", periods=60, freq="Q")))
     assert all(label in result.summary() for label in ("2000Q1", "2007Q2", "2007Q3", "2014Q4"))
-    assert result.plot().axes
+    figure = result.plot(width="column")
+    assert figure.get_figwidth() == 3.4
+    assert result.plot(ax=figure.axes) is figure
 
 
 @every_method

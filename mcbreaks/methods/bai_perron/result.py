@@ -288,6 +288,8 @@ class BaiPerronResult(Result):
             "notes": self.notes,
         }
 
-    def plot(self, breaks: int | None = None) -> "Figure":
+    def plot(
+        self, breaks: int | None = None, *, ax: Any = None, width: float | str | None = None
+    ) -> "Figure":
         """Draw the series, the regime fits and the dates with their 95% intervals."""
-        return self.fit(breaks).plot()
+        return self.fit(breaks).plot(ax=ax, width=width)

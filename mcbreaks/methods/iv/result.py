@@ -203,5 +203,5 @@ class IVResult(Result):
             "notes": self.notes,
         }
 
-    def plot(self) -> "Figure":
-        return self.fit().plot()
+    def plot(self, *, ax: Any = None, width: float | str | None = None) -> "Figure":
+        return self.fit().plot(ax=ax, width=width)

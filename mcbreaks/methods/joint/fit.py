@@ -90,7 +90,7 @@ class JointFit(Result):
             "notes": self.notes,
         }
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, width: float | str | None = None) -> "Figure":
         """Draw the series with its regime fits, and the residuals with their variance regimes."""
         timeline, y = self._model.timeline, self._model.batch.raw[0, -1]
         lengths = np.diff([timeline.lost, *self.variance_dates, len(timeline.index)])
@@ -102,6 +102,8 @@ class JointFit(Result):
             self.coef_dates,
             deviation=np.repeat(np.sqrt(self.variances), lengths),
             variance_dates=self.variance_dates,
+            ax=ax,
+            width=width,
         )
 
 

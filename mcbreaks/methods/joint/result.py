@@ -143,6 +143,6 @@ class JointTests(Result):
             "notes": self.notes,
         }
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, width: float | str | None = None) -> "Figure":
         """Draw the chosen model's mean and variance regimes."""
-        return self.fits[self.selected].plot()
+        return self.fits[self.selected].plot(ax=ax, width=width)

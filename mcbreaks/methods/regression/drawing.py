@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcbreaks.methods.regression.inputs import Timeline, is_numeric
-from mcbreaks.support.figures import BLUE, GREY, ORANGE, literal, new_figure
+from mcbreaks.support.figures import BLUE, GREY, ORANGE, for_print, inches, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,24 +23,36 @@ def draw_regimes(
     intervals: Sequence[tuple[int, int] | None] = (),
     deviation: np.ndarray | None = None,
     variance_dates: Sequence[int] = (),
+    ax: Any = None,
+    width: float | str | None = None,
 ) -> "Figure":
-    """Draw y and the regime fits, with intervals for the dates or a panel for the variance."""
-    figure, axes = new_figure(1 if deviation is None else 2, 1, (9, 4), sharex=True)
-    time, lost, top = _time_axis(timeline, axes[-1]), timeline.lost, axes[0]
-    top.plot(time[lost:], y, color=GREY, linewidth=1, label="series")
-    _by_regime(top, time, timeline, fitted, dates, BLUE, "regime fit")
-    for n, interval in enumerate(intervals):
-        if interval:
-            ends = time[np.clip(interval, 1, len(time)) - 1]
-            height, label = [0.03 + 0.025 * n] * 2, "interval for the date" if n == 0 else ""
-            style = {"color": BLUE, "marker": "|", "transform": top.get_xaxis_transform()}
-            top.plot(ends, height, linewidth=1, label=label, **style)
-    top.set_ylabel(literal(name))
-    if deviation is not None:
-        axes[1].plot(time[lost:], abs(y - fitted), color=GREY, linewidth=1, label="|residual|")
-        _by_regime(axes[1], time, timeline, deviation, variance_dates, ORANGE, "standard deviation")
-    for panel in axes:
-        panel.legend(loc="upper left", bbox_to_anchor=(0, -0.07), ncols=3)
+    """Draw y and the regime fits, with intervals for the dates or a panel for the variance.
+
+    The lines differ in weight as well as colour. ``ax`` and ``width`` are as for `mcbreaks.plot`.
+    """
+    with for_print(width is not None):
+        figure, axes = new_figure(
+            1 if deviation is None else 2, 1, (9, 4), ax=ax, width=inches(width), sharex=True
+        )
+        time, lost, top = _time_axis(timeline, axes[-1]), timeline.lost, axes[0]
+        top.plot(time[lost:], y, color=GREY, linewidth=0.8, label="series")
+        _by_regime(top, time, timeline, fitted, dates, BLUE, "regime fit")
+        for n, interval in enumerate(intervals):
+            if interval:
+                ends = time[np.clip(interval, 1, len(time)) - 1]
+                height, label = [0.03 + 0.025 * n] * 2, "interval for the date" if n == 0 else ""
+                style = {"color": BLUE, "marker": "|", "transform": top.get_xaxis_transform()}
+                top.plot(ends, height, linewidth=1, label=label, **style)
+        top.set_ylabel(literal(name))
+        if deviation is not None:
+            axes[1].plot(
+                time[lost:], abs(y - fitted), color=GREY, linewidth=0.8, label="|residual|"
+            )
+            _by_regime(
+                axes[1], time, timeline, deviation, variance_dates, ORANGE, "standard deviation"
+            )
+        for panel in axes:
+            panel.legend(loc="upper left", bbox_to_anchor=(0, -0.07), ncols=3)
     return figure
 
 
@@ -56,11 +68,15 @@ def _by_regime(
     lost = timeline.lost
     for first, stop in zip([lost, *dates], [*dates, len(time)], strict=True):
         part = values[first - lost : stop - lost]
-        panel.plot(time[first:stop], part, color=colour, label=label if first == lost else "")
+        panel.plot(
+            time[first:stop], part, color=colour, linewidth=2, label=label if first == lost else ""
+        )
     for date in dates:
         panel.axvline(time[date - 1], color=colour, linestyle=":", linewidth=1)
         place = {"xycoords": panel.get_xaxis_transform(), "ha": "center", "color": colour}
-        panel.annotate(literal(timeline.label(date)), (time[date - 1], 1.015), fontsize=9, **place)
+        panel.annotate(
+            literal(timeline.label(date)), (time[date - 1], 1.015), fontsize="small", **place
+        )
 
 
 def _time_axis(timeline: Timeline, panel: Any) -> np.ndarray:

@@ -128,11 +128,18 @@ class RegimeFit(Result):
             "notes": self.notes,
         }
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, width: float | str | None = None) -> "Figure":
         model, y = self._model, self._model.batch.raw[0, -1]
         fitted = y - self.residuals
         return draw_regimes(
-            model.name, model.timeline, y, fitted, self.breaks, intervals=self.intervals
+            model.name,
+            model.timeline,
+            y,
+            fitted,
+            self.breaks,
+            intervals=self.intervals,
+            ax=ax,
+            width=width,
         )
 
 
