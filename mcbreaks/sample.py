@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def split_lag(term: str) -> tuple[str, int]:
 def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
     """Make streams from a user's seed or generator; a purpose always gives the same ones."""
     try:
-        entropy = np.random.default_rng(seed).integers(2**63, size=2).tolist()
+        entropy = _entropy_of_number(seed) if isinstance(seed, int) else _entropy(seed)
     except (TypeError, ValueError):
         raise InputError(
             f"a seed is a whole number from 0 up, or a Generator, not {seed!r}"
@@ -32,7 +32,15 @@ def seeds_from(seed: int | np.random.Generator | None, count: int = 1) -> Seeds:
     return partial(_states, entropy, count)
 
 
-def _states(entropy: list[int], count: int, purpose: str) -> np.ndarray:
+def _entropy(seed: int | np.random.Generator | None) -> tuple[int, ...]:
+    return tuple(np.random.default_rng(seed).integers(2**63, size=2).tolist())
+
+
+# Making a generator would be a tenth of a quick test.
+_entropy_of_number = lru_cache(maxsize=64)(_entropy)
+
+
+def _states(entropy: tuple[int, ...], count: int, purpose: str) -> np.ndarray:
     sequence = np.random.SeedSequence([*entropy, int.from_bytes(purpose.encode())])
     return sequence.generate_state(4 * count, np.uint64).reshape(count, 4)
 

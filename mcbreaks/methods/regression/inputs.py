@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
@@ -119,7 +120,7 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
     labelled = isinstance(y, pd.Series | pd.DataFrame)
     index = y.index if labelled else frames.foreign_labels(y)
     if index is None:
-        index = pd.RangeIndex(1, len(np.atleast_1d(y)) + 1)
+        index = _row_numbers(len(np.atleast_1d(y)))
     if len(index) > MAX_NOBS:
         raise InputError(f"y has {len(index):,} rows, and the limit is {MAX_NOBS:,}; aggregate it")
     if labelled:
@@ -129,6 +130,11 @@ def read_series(y: Any) -> tuple[str, np.ndarray, pd.Index]:
     if len(columns) != 1:
         raise InputError(f"y must be one series, not {len(columns)}; pass the others as regressors")
     return *columns[0], index
+
+
+@lru_cache(maxsize=64)
+def _row_numbers(nobs: int) -> pd.Index:
+    return pd.RangeIndex(1, nobs + 1)
 
 
 def _check_order(index: pd.Index) -> None:

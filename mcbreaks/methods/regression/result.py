@@ -11,7 +11,10 @@ import numpy as np
 
 import responsesurfaces as rs
 from mcbreaks.support.text import Text
+from responsesurfaces.catalogue import find_law
 from responsesurfaces.design import LEVELS
+from responsesurfaces.law import Law
+from responsesurfaces.lookup import laws_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,8 +61,13 @@ def asymptotic(test: str, statistic: float, note: str = "", **design: Any) -> Te
         critical = critical_values(test, LEVELS, **design)
     except rs.OutOfRangeError as error:
         return Test(statistic, note=note or f"no p-value: {error}")
-    pvalue = rs.pvalue(test, statistic, **design)
+    pvalue = float(_law(test, **design).pvalue(np.asarray(statistic)))
     return Test(statistic, pvalue, dict(zip(LEVELS, critical, strict=True)), note=note)
+
+
+@lru_cache(maxsize=4096)
+def _law(test: str, **design: Any) -> Law:
+    return find_law(test, design, laws_of(None))
 
 
 @lru_cache(maxsize=4096)
