@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _UNSTABLE = 0.005  # the level at which a first stage is noted; its test rejects a little too often
+_ROWS_PER_REGRESSOR = 20  # on a side, below which the Wald test's limit law is poor
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,6 +117,15 @@ class IVResult(Result):
         if self._most is not None:
             found += notes.search_ended(self.n_breaks, self._most, batch.nobs // size - 1)
         found += notes.shortest_regimes(self._model.timeline, self.breaks, size)
+        shortest = (
+            np.diff(batch.edges(self._dates)).min() if settings.trim_by_regime else batch.nobs
+        )
+        by_law = settings.scheme == "none" and settings.form == "wald"
+        if by_law and settings.side(shortest, batch.q) < _ROWS_PER_REGRESSOR * batch.q:
+            found.append(
+                "With so few rows on a side of a break, the Wald test rejects far too often by its "
+                "limit law. Use a bootstrap, or raise trim."
+            )
         return found + self._first_stage_notes() + fit.notes
 
     def _first_stage_notes(self) -> list[str]:
