@@ -39,11 +39,11 @@ def _inline(table: Any, folder: Path, where: str) -> Any:
 
 
 def _read_column(path: Path, column: str, where: str) -> list[float]:
-    from mcbreaks.data.reader import Hints, read_data  # pandas is slow to import
+    from mcbreaks.data.api import read_data  # pandas is slow to import
 
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "no column of dates")
-            return list(read_data(path, [column], Hints())[column].tolist())
+            return list(read_data(path, [column])[column].tolist())
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
