@@ -2,7 +2,8 @@
 
     PYTHONPATH=tests python -m released.record tests/fixtures/released
 
-Only the spec's keys are read through that commit's private modules.
+Only the spec's keys are read through that commit's private modules. A release with a new store
+format adds its stores alone, by naming the format after the folder, as in `... released 2`.
 
 Two corrections have been written into the fixtures since, and must be after a new recording:
 `bai_perron` has `exact=None` for `exact=False`, as the iteration can miss the least SSR; and the
@@ -68,12 +69,22 @@ def make_stores(folder):
     return {name: cases.values(cube) for name, cube in grown.items()}
 
 
-def main(out):
+def archive(folder, out, store_format):
+    shutil.make_archive(out / f"format-{store_format}", "gztar", folder, owner="root", group="root")
+
+
+def record_stores(out, store_format):
+    with tempfile.TemporaryDirectory() as folder:
+        make_stores(Path(folder))
+        archive(folder, out, store_format)
+
+
+def record_all(out):
     with tempfile.TemporaryDirectory() as folder:
         stores = make_stores(Path(folder))
         surfaces = cases.rs.load(Path(folder, "surfaces"))
         stores["surfaces"] = float(surfaces.pvalue("udmax", 8.0))
-        shutil.make_archive(out / "format-1", "gztar", folder, owner="root", group="root")
+        archive(folder, out, 1)
     interface = {"names": cases.public_names(), "flags": cases.flags(), "keys": spec_keys()}
     numbers = {
         "blocks": {
@@ -102,4 +113,7 @@ def main(out):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if len(sys.argv) > 2:
+        record_stores(Path(sys.argv[1]), sys.argv[2])
+    else:
+        record_all(Path(sys.argv[1]))
