@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from typer.core import TyperCommand
 
 import mcbreaks
+from mcbreaks.cli.reading import FILE_OPTIONS
 
 
 class Page(NamedTuple):
@@ -75,7 +76,6 @@ PAGES = {
     ),
 }
 SHARED_OPTIONS = ("y", "method", "intercept", "lags", "trim", "max_breaks", "level")
-FILE_OPTIONS = ("time", "decimal", "encoding", "sheet")
 OUTPUT_OPTIONS = ("format", "plot")
 _METHOD = "mcbreaks.method"  # in the context's notes
 

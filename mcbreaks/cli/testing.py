@@ -10,11 +10,11 @@ import typer
 from mcbreaks.cli.common import names, save_figure
 from mcbreaks.cli.method_pages import (
     DEFAULT_METHOD,
-    FILE_OPTIONS,
     OUTPUT_OPTIONS,
     PAGES,
     MethodCommand,
 )
+from mcbreaks.cli.reading import FILE_OPTIONS, DataFile, read_with_options, with_file_options
 from mcbreaks.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,9 +41,10 @@ def _columns(help: str) -> Any:
     return _option(help, metavar="COLUMN,...")
 
 
+@with_file_options
 def test(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="CSV, text, xlsx or dta; or real-interest or nile.")],
+    file: DataFile,
     y: Annotated[str, typer.Option("--y", metavar="COLUMN", help="The dependent variable.")],
     method: Annotated[
         Method, _option(f"Or name it first [{DEFAULT_METHOD}].", metavar="METHOD")
@@ -126,16 +127,11 @@ def test(
     window: Annotated[float | None, _option("The MOSUM test's share of the rows [0.15].")] = None,
     model: Annotated[str | None, _option("A break in A: the level, B: the slope, C: both.")] = None,
     criterion: Annotated[str | None, _option("aic (default) or bic, to choose the lags.")] = None,
-    time: Annotated[list[str] | None, _columns("The dates; or year,quarter.")] = None,
-    decimal: Annotated[str | None, _option("The decimal mark, if ambiguous.")] = None,
-    encoding: Annotated[str | None, _option("Of a text file, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("Of a workbook.")] = None,
     format: ResultFormat = ResultFormat.text,
     plot: Annotated[Path | None, _option("Save a picture.", metavar="FIGURE")] = None,
+    **file_options: Any,
 ) -> None:
     """Test a series in a file for structural breaks."""
-    from mcbreaks.data.examples import EXAMPLES
-    from mcbreaks.data.reader import Hints, read_data
     from mcbreaks.kernels.jit import compiling
 
     function, options = PAGES[method].function, _method_options(context.params, method)
@@ -143,8 +139,9 @@ def test(
     columns = [y, *(name for used in roles.values() for name in used)]
     if len(set(columns)) < len(columns):
         raise InputError(f"{max(columns, key=columns.count)} is named twice; give it one role")
-    path = file if file.exists() else EXAMPLES.get(str(file), file)
-    data = read_data(path, columns, Hints(names(time), decimal, encoding, sheet))
+    reading = read_with_options(file, columns, file_options)
+    reading.warn()
+    data = reading.frame
     with compiling("once"):
         result: Result = function(data[y], **{k: data[x] for k, x in roles.items()}, **options)
         text = json.dumps(result.to_dict(), indent=1) if format == "json" else result.summary()
