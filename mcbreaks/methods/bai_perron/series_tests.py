@@ -15,7 +15,7 @@ from mcbreaks.methods.bootstrap.pvalues import bootstrap_pvalue
 from mcbreaks.methods.bootstrap.samples import Resampler
 from mcbreaks.methods.bootstrap.schemes import SERIAL
 from mcbreaks.methods.regression.batch import QUICK_PARTITIONS, count_partitions
-from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.result import Test, asymptotic
 from mcbreaks.sample import Seeds
 

@@ -11,7 +11,8 @@ from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS
 from mcbreaks.methods.bootstrap.schemes import SCHEMES, SERIAL, SIEVES, ErrorLaw, Scheme
 from mcbreaks.methods.bootstrap.sieve import fit_sieve
 from mcbreaks.methods.regression.batch import Batch, along_time
-from mcbreaks.methods.regression.inputs import Regression, choice, whole
+from mcbreaks.methods.regression.inputs import choice, whole
+from mcbreaks.methods.regression.labelled import Regression
 
 _CHUNK = 2**16  # numbers in a column of a batch of draws, so that it stays in cache
 

@@ -11,7 +11,8 @@ from mcbreaks.errors import InputError, unknown
 from mcbreaks.methods.iv.equations import Equations
 from mcbreaks.methods.regression import inputs
 from mcbreaks.methods.regression.batch import Batch
-from mcbreaks.methods.regression.inputs import Columns, Intercept, Timeline
+from mcbreaks.methods.regression.inputs import Columns, Intercept
+from mcbreaks.methods.regression.labelled import Timeline, is_lag, which_lag
 from mcbreaks.sample import MAX_LAG, split_lag
 
 MAX_COLUMNS = 30  # regressors in a tested equation; the fourth moments grow with its fourth power
@@ -103,7 +104,7 @@ def _find_lags(columns: Columns, variables: Columns, lag_of: Mapping[Any, str]) 
         if name in declared:
             found.append(_declared_lag(name, column, declared[name], variables))
             continue
-        lags = [(inputs.which_lag(column, values), n) for n, (_, values) in enumerate(variables)]
+        lags = [(which_lag(column, values), n) for n, (_, values) in enumerate(variables)]
         lag, variable = min((pair for pair in lags if pair[0]), default=(0, -1))
         found.append((variable, lag))
     return np.array(found, np.int64)
@@ -118,6 +119,6 @@ def _declared_lag(name: str, column: np.ndarray, term: str, variables: Columns) 
             f"lag_of: write {name} as a lag of {' or '.join(names)}, such as {names[-1]}(-1)"
         )
     variable = names.index(source)
-    if not inputs.is_lag(column, variables[variable][1], lag, 0.01):  # it may have been rounded
+    if not is_lag(column, variables[variable][1], lag, 0.01):  # it may have been rounded
         raise InputError(f"lag_of says that {name} is {term}, but their values differ")
     return variable, lag

@@ -11,7 +11,7 @@ from mcbreaks.methods.bootstrap.schemes import SERIAL
 from mcbreaks.methods.iv.model import Model
 from mcbreaks.methods.iv.settings import Settings
 from mcbreaks.methods.regression import notes
-from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.regime_fit import RegimeFit, label_fit
 from mcbreaks.methods.regression.result import (
     Result,

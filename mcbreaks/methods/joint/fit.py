@@ -11,7 +11,7 @@ from mcbreaks.methods.joint.likelihood_ratios import Joint
 from mcbreaks.methods.joint.variances import regime_sums
 from mcbreaks.methods.regression import notes
 from mcbreaks.methods.regression.drawing import draw_regimes
-from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.regime_fit import blank_unidentified, by_regime, standard_errors
 from mcbreaks.methods.regression.result import Result, columns, figure, notes_section
 

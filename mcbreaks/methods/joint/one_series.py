@@ -15,7 +15,8 @@ from mcbreaks.methods.joint.result import JointTests
 from mcbreaks.methods.joint.series_tests import SeriesTests
 from mcbreaks.methods.joint.variances import Psi
 from mcbreaks.methods.regression import inputs
-from mcbreaks.methods.regression.inputs import Intercept, Regression
+from mcbreaks.methods.regression.inputs import Intercept
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.sample import seeds_from
 
 MAX_NOBS = 20_000

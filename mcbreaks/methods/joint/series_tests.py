@@ -14,7 +14,7 @@ from mcbreaks.methods.joint.likelihood_ratios import Joint
 from mcbreaks.methods.joint.problems import Problem, Strategy
 from mcbreaks.methods.joint.split_sample import choose_by_splitting
 from mcbreaks.methods.regression import notes
-from mcbreaks.methods.regression.inputs import Regression
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.result import Test, asymptotic
 from mcbreaks.sample import Seeds
 from responsesurfaces.design import LEVELS

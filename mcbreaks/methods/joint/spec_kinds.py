@@ -58,9 +58,10 @@ class JointTest(_Model, Bootstrapped):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for option, kinds in (("coef_breaks", "34"), ("variance_breaks", "124")):
-            if self.test[-1] in kinds and not getattr(self, option):
-                raise ValueError(f"{self.test} needs {option} of at least 1")
+        if self.test[-1] in "34" and not self.coef_breaks:
+            raise ValueError(f"{self.test} needs coef_breaks of at least 1")
+        if self.test[-1] in "124" and not self.variance_breaks:
+            raise ValueError(f"{self.test} needs variance_breaks of at least 1")
         return self
 
     @classmethod

@@ -1,9 +1,7 @@
 """Checking a user's data, before any kernel sees it."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
@@ -14,6 +12,7 @@ import pandas as pd
 from mcbreaks.data import frames
 from mcbreaks.errors import InputError, unknown
 from mcbreaks.methods.regression.batch import Batch, bic_lags
+from mcbreaks.methods.regression.labelled import Regression, Timeline
 from mcbreaks.sample import MAX_LAG
 from responsesurfaces import design
 
@@ -24,58 +23,6 @@ LARGEST = 1e30  # HAC bandwidths take eighth powers
 Intercept = Literal["breaking", "fixed"] | None
 Columns = list[tuple[str, np.ndarray]]
 Term = TypeVar("Term")
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """The labels of the user's rows, of which the first ``lost`` only supply lags."""
-
-    index: pd.Index
-    lost: int = 0
-
-    def label(self, row: int) -> str:
-        """Name a row of the user's data, counted from 1; a date interval can leave the sample."""
-        if not 1 <= row <= len(self.index):
-            return "before the sample" if row < 1 else "after the sample"
-        value = self.index[row - 1]
-        midnight = isinstance(value, pd.Timestamp) and value == value.normalize()
-        return str(value.date() if midnight else value)
-
-    def dates(self, breaks: Any) -> list[int]:
-        """Turn breaks among the rows used into breaks of the user's series."""
-        return [int(date) + self.lost for date in breaks]
-
-    def regimes(self, dates: Sequence[int]) -> list[tuple[str, str]]:
-        """Return each regime's first and last label."""
-        edges = [self.lost, *dates, len(self.index)]
-        return [(self.label(a + 1), self.label(b)) for a, b in itertools.pairwise(edges)]
-
-
-@dataclass(frozen=True)
-class Regression:
-    """One checked regression."""
-
-    batch: Batch
-    name: str
-    regressors: list[str]  # the breaking ones, then the fixed ones
-    timeline: Timeline
-    lag_columns: list[int]  # where y(-1), y(-2), … are among the regressors
-
-    def all_lag_columns(self) -> dict[int, int]:
-        """Return the lag of y that each such regressor is, also of those that the user passed."""
-        *regressors, y = self.batch.raw[0]
-        found = {n: which_lag(column, y) for n, column in enumerate(regressors)}
-        own = {n: lag for lag, n in enumerate(self.lag_columns, 1)}
-        return {n: lag for n, lag in found.items() if lag} | own
-
-    def describe(self) -> str:
-        """Say what was regressed on what, and over which rows."""
-        q, (first, last) = self.batch.q, self.timeline.regimes([])[0]
-        fixed = f"; fixed: {', '.join(self.regressors[q:])}" if self.batch.p else ""
-        return (
-            f"{self.name}, {first} to {last} (T = {self.batch.nobs}); "
-            f"breaking: {', '.join(self.regressors[:q])}{fixed}"
-        )
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -223,18 +170,6 @@ def _numbers(name: str, column: Any, index: pd.Index | None) -> np.ndarray:
 def lags_of(name: str, values: np.ndarray, lags: int) -> Columns:
     """Return lags 1 to ``lags``; the first rows are meaningless, and must be dropped."""
     return [(f"{name}(-{lag})", np.roll(values, lag)) for lag in range(1, lags + 1)]
-
-
-def is_lag(column: np.ndarray, values: np.ndarray, lag: int, tolerance: float) -> bool:
-    """Tell whether a column is a lag of some values, within a share of its standard deviation."""
-    return bool(abs(column[lag:] - values[:-lag]).max() < tolerance * column.std())
-
-
-def which_lag(column: np.ndarray, values: np.ndarray) -> int:
-    """Return the lag of ``values`` that a column is, or 0."""
-    lags = np.arange(1, min(MAX_LAG, len(column) // 2) + 1)
-    likely = lags[abs(column[-1] - values[-1 - lags]) < 1e-6 * column.std()]
-    return next((int(lag) for lag in likely if is_lag(column, values, lag, 1e-6)), 0)
 
 
 def by_role(

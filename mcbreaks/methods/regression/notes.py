@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcbreaks.kernels.regression.autoregression import partial_autocorrelations
-from mcbreaks.methods.regression.inputs import Regression, Timeline
+from mcbreaks.methods.regression.labelled import Regression, Timeline
 
 AUTO = 'bootstrap="auto"'
 UNDECIDED = (

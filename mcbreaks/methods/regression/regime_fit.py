@@ -14,7 +14,8 @@ from mcbreaks.kernels.regression.covariance import Switches, estimates
 from mcbreaks.kernels.regression.regimes import least_squares
 from mcbreaks.methods.regression.batch import Batch
 from mcbreaks.methods.regression.drawing import draw_regimes
-from mcbreaks.methods.regression.inputs import Regression, whole
+from mcbreaks.methods.regression.inputs import whole
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.result import (
     Result,
     Test,

@@ -11,7 +11,8 @@ from mcbreaks.data.frames import checks_options
 from mcbreaks.errors import InputError
 from mcbreaks.kernels.regression.covariance import PLAIN
 from mcbreaks.methods.regression import inputs, notes
-from mcbreaks.methods.regression.inputs import Intercept, Regression
+from mcbreaks.methods.regression.inputs import Intercept
+from mcbreaks.methods.regression.labelled import Regression
 from mcbreaks.methods.regression.regime_fit import RegimeFit, fit_regimes
 from mcbreaks.methods.regression.result import (
     Result,
