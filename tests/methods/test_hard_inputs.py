@@ -182,3 +182,13 @@ def test_an_undefined_first_test_is_no_evidence():
     dummy = 1.0 * (np.arange(60) >= 55)
     assert "no evidence of stability" in mb.bai_perron(STEP, dummy, hac=True).summary()
     assert "zero or collinear" in mb.joint_fit(STEP, dummy).summary()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scheme", ["auto", "sieve", "block"])
+@pytest.mark.parametrize("method", [mb.bai_perron, mb.joint_tests, mb.iv_test])
+@pytest.mark.parametrize("y", [np.full(60, 0.1), STEP * (np.arange(60) >= 30), STEP[16:30]])
+def test_the_serial_bootstraps_on_degenerate_series(y, method, scheme):
+    result = method(y, bootstrap=scheme, draws=8, max_breaks=1, trim=0.25)
+    json.dumps(result.to_dict(), allow_nan=False)
+    assert ("no evidence of stability" in result.summary()) or np.ptp(y) > 0
