@@ -39,6 +39,23 @@ def open_streams(seeds: np.ndarray) -> Streams:
     return Streams(np.random.Generator(source), state, np.ascontiguousarray(seeds, np.uint64))
 
 
+def _read_ziggurat() -> tuple[np.ndarray, np.ndarray]:
+    """Return each layer's signed width, and a size under which NumPy surely accepts a draw.
+
+    A word holds the layer in its low 8 bits, then the sign, and then 52 bits of size.
+    """
+    generator, state, _ = open_streams(np.empty((0, 4)))
+    widths, sure = np.empty(256), np.zeros(256, np.int64)
+    for layer in range(256):
+        state[:4] = 1 << 9 | layer, 0, 0, 0  # the next word is their sum
+        widths[layer] = generator.standard_normal()
+    sure[3:] = widths[2:-1] / widths[3:] * (2**52 - 2**20)  # the first layers are special
+    return np.concatenate([widths, -widths]), np.tile(sure, 2)
+
+
+_WIDTHS, _SURE = _read_ziggurat()
+
+
 @routine
 def restart(streams: Streams, replication: int) -> np.random.Generator:
     """Return the generator, set to the start of a replication's stream."""
@@ -108,9 +125,30 @@ def _signs(seeds: np.ndarray, out: np.ndarray) -> None:
 @kernel
 def _normals(streams: Streams, out: np.ndarray) -> None:
     for n in range(len(out)):
-        generator = restart(streams, n)
-        for t in range(out.shape[1]):
-            out[n, t] = generator.standard_normal()
+        restart(streams, n)
+        draw_normals(streams, out[n])
+
+
+@routine
+def draw_normals(streams: Streams, out: np.ndarray) -> None:
+    """Draw what ``streams.generator.standard_normal`` would.
+
+    Nearly all draws of its ziggurat take one word and one product, and those are made here.
+    """
+    state, t = streams.state, 0
+    while t < len(out):
+        a, b, c, counter = state[0], state[1], state[2], state[3]
+        for _ in range(len(out) - t):
+            word, a1, b1, c1, counter1 = _step(a, b, c, counter)
+            layer, size = word & np.uint64(511), np.int64(word << np.uint64(3) >> np.uint64(12))
+            if size >= _SURE[layer]:
+                break
+            out[np.uint64(t)] = size * _WIDTHS[layer]
+            a, b, c, counter, t = a1, b1, c1, counter1, t + 1
+        state[0], state[1], state[2], state[3] = a, b, c, counter
+        if t < len(out):
+            out[t] = streams.generator.standard_normal()
+            t += 1
 
 
 @kernel

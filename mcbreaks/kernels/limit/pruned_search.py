@@ -26,8 +26,8 @@ from mcbreaks.kernels.simd import (
 
 NEVER = np.float32(-np.inf)
 ROUNDING = 1 - 1e-5  # bounds and exact values round differently, by far less than this
-FIRST_GUESS = 0.9  # of the previous q's gap between the bound and the optimum
-WIDENING = 1.2  # of the gap, after a floor that was too high
+FIRST_GUESS = 1.0  # of the previous q's gap between the bound and the optimum
+WIDENING = 1.35  # of the gap, after a floor that was too high
 
 
 class Search(NamedTuple):

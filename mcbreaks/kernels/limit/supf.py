@@ -20,7 +20,7 @@ from mcbreaks.kernels.limit.pruned_search import (
     best_gains,
     segment_weights,
 )
-from mcbreaks.kernels.random import Streams, restart
+from mcbreaks.kernels.random import Streams, draw_normals, restart
 from mcbreaks.kernels.simd import aligned, load, store
 
 PRUNE_FROM = 1500  # dates; the dense programme is faster on fewer
@@ -71,13 +71,14 @@ def draw_bridge(streams: Streams, replication: int, bridge: np.ndarray) -> None:
     Coordinates are drawn one after another, so a larger q leaves the first ones as they were.
     Demeaning makes c(0, T) zero, which avoids a cancellation in float32.
     """
-    generator = restart(streams, replication)
+    restart(streams, replication)
     nobs = bridge.shape[1] - 1
     walk = np.zeros(nobs + 1)
     for dim in range(len(bridge)):
         total = 0.0
+        draw_normals(streams, walk[1:])
         for t in range(1, nobs + 1):
-            total += generator.standard_normal()
+            total += walk[t]
             walk[t] = total
         drift = total / nobs
         for t in range(nobs):

@@ -48,7 +48,7 @@ class SupFLaw(Statistic):
     def outputs(self) -> dict[str, str]:
         return {"supf": "float32"}
 
-    def applies(self, nobs: int) -> bool:
+    def applies(self, sample: Sample) -> bool:
         return (self.breaks + 1) * self.min_size <= self.nobs
 
     def batch(self) -> Hashable:
