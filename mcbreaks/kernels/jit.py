@@ -105,8 +105,8 @@ class Kernel(Routine):
 
     def _patience(self) -> float:
         """Return how long this call may run uncompiled, in seconds."""
-        mode, in_worker = current_mode(), threading.current_thread() != threading.main_thread()
-        if mode == "always" or in_worker or self._calls > _CALLS:
+        mode = current_mode()
+        if mode == "always" or self._calls > _CALLS:
             return 0
         if mode == "once" and Kernel.spent_by_all < _LOADING:
             return _LOADING - Kernel.spent_by_all
@@ -167,18 +167,14 @@ def compiling(mode: Mode) -> Iterator[None]:
 
 
 def current_mode() -> Mode:
-    """Return the mode of `compiling`, or the one that the environment asks for."""
+    """Return the mode of `compiling`, or the environment's; a worker thread always compiles."""
     asked = os.environ.get("MCBREAKS_COMPILE") or "auto"
     if asked not in ("auto", "always", "never"):
         raise InputError(f"MCBREAKS_COMPILE is {asked!r}; set it to auto, always or never")
     if "never" in (asked, _mode.get()) or os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         return "never"
-    return "always" if asked == "always" else _mode.get()
-
-
-def announce_compiling(announce: Callable[[], None]) -> Any:
-    """Stand for ``compiling("once")``; the compiler names each kernel itself."""
-    return compiling("once")
+    in_worker = threading.current_thread() is not threading.main_thread()
+    return "always" if asked == "always" or in_worker else _mode.get()
 
 
 def cpu_features() -> str:

@@ -17,8 +17,8 @@ from mcbreaks.kernels.recursions import recurse
 from helpers import command, seeds
 
 Y, Z, W = np.random.default_rng(1).normal(size=(3, 50)) + np.arange(50) // 25
-BRIDGE = np.random.default_rng(2).normal(size=(3, 151)).cumsum(axis=1).astype("f4")
-DESIGN = 150, np.array([1, 3]), np.array([17, 30]), 3
+BRIDGE = np.random.default_rng(2).normal(size=(3, 351)).cumsum(axis=1).astype("f4")
+DESIGN = 350, np.array([1, 3]), np.array([17, 30]), 3
 JOBS = {
     "mean": lambda: mb.bai_perron(Y, hac=True, max_breaks=2),
     "prewhitened": lambda: mb.bai_perron(Y, Z, hac=True, prewhiten="gauss", max_breaks=2),
@@ -27,7 +27,10 @@ JOBS = {
     "transition": lambda: mb.smooth_transition(Y + 3 * Z),
     "joint": lambda: mb.joint_tests(Y, max_breaks=1, max_variance_breaks=1),
     "published": lambda: mb.joint_tests(Y, max_breaks=1, max_variance_breaks=1, search="published"),
-    "iv": lambda: mb.iv_test(Y, endogenous=Z, instruments=W, draws=9),
+    "iv": lambda: mb.iv_test(Y, Z, W, Y[::-1], lags=1, draws=9),
+    "stability": lambda: mb.stability_tests(Y, Z, hac=True),
+    "unit root": lambda: mb.zivot_andrews(Y.cumsum()),
+    "sieve": lambda: mb.bai_perron(Y, max_breaks=1, bootstrap="auto", draws=9),
     "dense": lambda: supf_on_grid(*DESIGN, prune=False)(BRIDGE),
     "pruned": lambda: supf_on_grid(*DESIGN, prune=True)(BRIDGE),
     "laws": lambda: np.array([innovations(seeds(2), law, 50) for law in LAWS]),

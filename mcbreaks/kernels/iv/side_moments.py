@@ -5,6 +5,7 @@ moments of a, so a candidate date costs nothing in T. Each lane holds one draw. 
 tile at a time, so that one pass over the fourth moments serves four of them.
 """
 
+import math
 from collections.abc import Iterable
 from functools import cache
 from itertools import combinations_with_replacement
@@ -24,6 +25,7 @@ from mcbreaks.kernels.simd import (
 )
 from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
 
+BLOCK = 16  # the most tiles that `screen` bounds together
 _MOST_CANCELLATION = 1e9  # in the fourth moments, which leaves seven digits
 # [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.
 _INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], STRIP, axis=3)
@@ -32,7 +34,7 @@ _INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], STRIP, 
 class Work(NamedTuple):
     """Scratch space, mostly in tiles. A *pair* is two columns of a, in lexicographic order."""
 
-    shape: tuple[int, ...]  # as long as there are regressors: the compiler unrolls for that number
+    shape: tuple[int, ...]  # as long as there are regressors; the compiler unrolls for a tuple
     sums: np.ndarray  # strips: `second` and `terms`, which are all that a side remembers
     saved: np.ndarray  # the sums of the side before the middle
     second: np.ndarray  # [pair]: running sums
@@ -42,6 +44,9 @@ class Work(NamedTuple):
     theta: np.ndarray  # [column]
     weights: np.ndarray  # the pairs of θ, then e² in each of the tile's rows
     matrices: np.ndarray  # [3, regressor, column]
+    slopes: np.ndarray  # [tile of a block, shorter or longer side, regressor]: θ
+    box: np.ndarray  # strips: [centre or half width, regressor]
+    lower: np.ndarray  # strips: [regressor, regressor]
     meat: np.ndarray  # [tile, pair of regressors]: the shorter side's Σ e² w w'; [-1], the longer's
     values: np.ndarray  # [tile]: the sum of squares explained, then the statistic
 
@@ -58,7 +63,9 @@ def term_places(p: int) -> np.ndarray:
         for n, u in enumerate(pairs)
         if u[1] < p
     ]
-    return np.array(rows + rows[-1:] * (len(rows) % 2), np.uint32)
+    if len(rows) % 2:  # they are taken two at a time
+        rows.append(rows[-1])
+    return np.array(rows, np.uint32)
 
 
 @inline
@@ -67,9 +74,17 @@ def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndar
     return strips, used + strips.size
 
 
+def work_space(p: int, nobs: int, wald: bool) -> int:
+    """Return a number of floats that is enough for `lay_out`."""
+    pairs, tiles = math.comb(p + 2, 2), nobs // TILE + 1
+    meats = tiles + 1 if wald else 1
+    in_tiles = (4 + meats) * pairs + (3 * p + 2) * (p + 1) + TILE + 2 * BLOCK * p + tiles
+    return STRIP * (TILE * in_tiles + 2 * math.comb(p + 4, 4) + (p + 2) * p)
+
+
 @inline
-def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) -> tuple[Work, int]:
-    """Divide one array, so that the compiler knows every offset; also return how much it took."""
+def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) -> Work:
+    """Divide one array, so that the compiler knows every offset."""
     p = len(shape)
     count, moments = (p + 1) * (p + 2) // 2, (p + 1) * (p + 2) * (p + 3) * (p + 4) // 24
     second, used = _take(space, 0, (count, TILE))
@@ -81,11 +96,15 @@ def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) ->
     weights, used = _take(space, used, (count + TILE, TILE))
     matrices, used = _take(space, used, (3, p, p + 1, TILE))
     saved, used = _take(space, used, (len(sums),))
+    slopes, used = _take(space, used, (BLOCK, 2, p, TILE))
+    box, used = _take(space, used, (2, p))
+    lower, used = _take(space, used, (p, p))
     tiles = nobs // TILE + 1
-    meat, used = _take(space, used, (tiles * wald + 1, (p * (p + 1) // 2 + 1) // 2 * 2, TILE))
+    meats = tiles + 1 if wald else 1
+    meat, used = _take(space, used, (meats, (p * (p + 1) // 2 + 1) // 2 * 2, TILE))
     values, used = _take(space, used, (tiles, TILE))
-    arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices, meat, values
-    return Work(shape, *arrays), used
+    arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices
+    return Work(shape, *arrays, slopes, box, lower, meat, values)
 
 
 @inline
@@ -95,8 +114,8 @@ def pair(i: int, j: int, p: int) -> int:
 
 
 @inline
-def add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work) -> None:
-    """Take the rows from t on, with zeros outside the span, into the second moments."""
+def take_rows(columns: np.ndarray, t: int, first: int, stop: int, work: Work) -> None:
+    """Copy the rows from t on to ``work.rows``, with zeros outside the span."""
     p = len(work.shape)
     for row in range(TILE):
         for i in range(p + 1):
@@ -104,6 +123,13 @@ def add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, w
                 store_strip(work.rows, (i, row), load_strip(columns, (i, t + row)))
             else:
                 store_strip(work.rows, (i, row), 0.0)
+
+
+@inline
+def add_rows(columns: np.ndarray, t: int, first: int, stop: int, forward: int, work: Work) -> None:
+    """Take the rows from t on, with zeros outside the span, into the second moments."""
+    p = len(work.shape)
+    take_rows(columns, t, first, stop, work)
     for i in range(p + 1):
         for j in range(i, p + 1):
             put(work.pairs, pair(i, j, p), get(work.rows, i) * get(work.rows, j))
@@ -157,6 +183,17 @@ def solve(second: np.ndarray, work: Work) -> Vec:
             entry = fma(get(matrix, (i, j)), get(theta, j), entry)
         put(theta, i, entry * get(matrix, (i, i)))
     return explained
+
+
+@inline
+def solve_other_side(work: Work) -> None:
+    """Set θ for the other side, whose moments are I − Q and −Σ w y."""
+    p, other = len(work.shape), work.weights
+    for i in range(p):
+        for j in range(i, p + 1):
+            identity = 1.0 if i == j else 0.0
+            put(other, pair(i, j, p), identity - get(work.second, pair(i, j, p)))
+    solve(other, work)
 
 
 @inline
@@ -215,7 +252,7 @@ def meat_from_moments(work: Work, places: np.ndarray, forward: int, out: np.ndar
     terms = work.terms
     for i in range(p + 1):
         for j in range(i, p + 1):
-            put(weights, pair(i, j, p), get(theta, i) * get(theta, j) * (1.0 + (j > i)))
+            put(weights, pair(i, j, p), get(theta, i) * get(theta, j) * (2.0 if j > i else 1.0))
     for row in range(TILE):
         residual = get(theta, p) * load_strip(work.rows, (p, row))
         for i in range(p):

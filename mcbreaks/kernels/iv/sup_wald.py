@@ -5,8 +5,12 @@ accuracy, so the regressors are first made orthonormal and y becomes its null re
 changes no statistic.
 """
 
+from collections import Counter
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from mcbreaks.kernels.iv.screen import screen_tiles
 from mcbreaks.kernels.iv.side_moments import (
     Work,
     add_fourth_moments,
@@ -17,15 +21,17 @@ from mcbreaks.kernels.iv.side_moments import (
     meat_from_rows,
     pair,
     solve,
+    solve_other_side,
     term_places,
+    work_space,
 )
 from mcbreaks.kernels.iv.two_stage import orthonormalise_lanes
-from mcbreaks.kernels.jit import inline, kernel
+from mcbreaks.kernels.jit import current_mode, inline, kernel
 from mcbreaks.kernels.linalg import quadratic_form
 from mcbreaks.kernels.simd import (
-    BYTES,
     LANES,
     Vec,
+    aligned,
     bits,
     fma,
     get,
@@ -39,6 +45,9 @@ from mcbreaks.kernels.simd import (
 )
 from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
 
+_WORTH_UNROLLING = 10**8  # rows of draws, which take about as long as compiling does
+_rows_scanned: Counter[int] = Counter()  # by the number of regressors
+
 
 def sup_statistics(
     draws: np.ndarray,
@@ -47,47 +56,90 @@ def sup_statistics(
     sides: np.ndarray,
     wald: bool,
     ceilings: np.ndarray,
+    unroll: bool | None = None,
 ) -> np.ndarray:
     """Return the statistic by [span, draw], over dates with at least ``sides`` rows on each side.
 
     ``draws`` is [job, group of draws, column, time, lane] with y last, and is overwritten. Where a
     span's ceiling is positive, an upper bound that stays under it may stand for a Wald statistic.
+
+    One kernel serves any number p of regressors. With ``unroll``, as in experiments and long
+    loops, one is compiled for this p, and screens the dates first; it gives the same statistics.
     """
-    groups, p = draws.shape[1], draws.shape[2] - 1
-    out = np.empty((len(jobs), groups, LANES))
-    _scan_all(draws, jobs, spans, sides, wald, ceilings, (0,) * p, term_places(p), out)
+    groups, p, nobs = draws.shape[1], draws.shape[2] - 1, draws.shape[3]
+    _rows_scanned[p] += len(jobs) * groups * LANES * nobs
+    if unroll is None:
+        unroll = current_mode() == "always" or _rows_scanned[p] > _WORTH_UNROLLING
+    shape = (0,) * p if unroll else np.zeros(p)
+    space = aligned((work_space(p, nobs, wald),), np.float64)
+    tasks, out = Tasks(jobs, spans, sides, ceilings, wald), np.empty((len(jobs), groups, LANES))
+    _scan_all(draws, tasks, shape, term_places(p), space, unroll or None, out)
     return out.reshape(len(jobs), groups * LANES)
+
+
+def compile_scan(regressors: int | None) -> None:
+    """Call the kernel for this number of regressors, or the one for any, with nothing to do."""
+    draws, none = np.zeros((1, 1, (regressors or 1) + 1, 1, LANES)), np.zeros(0, np.int64)
+    sup_statistics(draws, none, none.reshape(0, 2), none, True, np.zeros(0), bool(regressors))
+
+
+class Tasks(NamedTuple):
+    """The arguments of `sup_statistics` that say what to scan."""
+
+    jobs: np.ndarray
+    spans: np.ndarray
+    sides: np.ndarray
+    ceilings: np.ndarray
+    wald: bool
 
 
 @kernel
 def _scan_all(
     draws: np.ndarray,
-    jobs: np.ndarray,
-    spans: np.ndarray,
-    sides: np.ndarray,
-    wald: bool,
-    ceilings: np.ndarray,
-    shape: tuple[int, ...],
+    tasks: Tasks,
+    shape: Any,
     places: np.ndarray,
+    space: np.ndarray,
+    screen: bool | None,
     out: np.ndarray,
 ) -> None:
-    width, nobs = draws.shape[2:4]
+    (width, nobs), wald = draws.shape[2:4], tasks.wald
     scratch, closed = np.empty((3, width, LANES)), np.empty(nobs, np.bool_)
-    space = np.empty(lay_out(np.empty(0), shape, nobs, wald)[1] + LANES)
-    start = -np.int64(space.ctypes.data) % BYTES // 8
-    for n in range(len(jobs)):
+    for n in range(len(tasks.jobs)):
+        first, stop = tasks.spans[n, 0], tasks.spans[n, 1]
         for group in range(draws.shape[1]):
-            columns, first, stop = draws[jobs[n], group], spans[n, 0], spans[n, 1]
+            columns = draws[tasks.jobs[n], group]
             orthonormalise_lanes(columns, first, stop, scratch)
             for lane in range(0, LANES, STRIP):
-                work, _ = lay_out(space[start:], shape, nobs, wald)
                 strip = view(columns[0, 0, lane:], columns.shape)
-                most = _scan(strip, first, stop, sides[n], wald, ceilings[n], places, closed, work)
+                most = _scan_strip(strip, tasks, n, shape, places, space, screen, closed)
                 store_strip(out, (n, group, lane), most)
             best = get(out, (n, group))
             if not wald:
                 best = _f_statistic(best, columns, first, stop)
             put(out, (n, group), where(best >= 0.0, best, np.nan))
+
+
+@inline
+def _scan_strip(
+    columns: np.ndarray,
+    tasks: Tasks,
+    n: int,
+    shape: Any,
+    places: np.ndarray,
+    space: np.ndarray,
+    screen: bool | None,
+    closed: np.ndarray,
+) -> Vec:
+    """Screen and scan one span. `lay_out` counts no references, so only a leaf may call it."""
+    first, stop, side = tasks.spans[n, 0], tasks.spans[n, 1], tasks.sides[n]
+    ceiling = tasks.ceilings[n] if tasks.wald else 0.0
+    work = lay_out(space, shape, columns.shape[1], tasks.wald)
+    for tile in range(len(work.values)):
+        closed[tile] = False
+    if screen is not None:  # numba compiles this branch only if it is taken
+        screen_tiles(columns, first, stop, side, ceiling, closed, work)
+    return _scan(columns, first, stop, side, tasks.wald, ceiling, places, closed, work)
 
 
 @inline
@@ -105,18 +157,22 @@ def _scan(
     """Return the largest Wald statistic, or explained sum of squares, in the first strip of lanes.
 
     Each date's shorter side is fitted, and then its longer one unless a bound has closed its tile.
-    The three legs go forwards to the middle, backwards over all dates, and on from the middle.
+    The three legs go forwards to the middle, backwards over all dates, and on from where the
+    first one stopped. Each ends at its last open tile.
     """
     dates = stop - first - 2 * side + 1
     tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
-    for tile in range(tiles):
-        closed[tile] = False
+    paused = -margin
     for leg in range(3):
         forward = 1 - leg % 2
         middle = (tiles + 1 - forward) // 2
-        steps = tiles if leg else middle
-        while steps > middle and closed[steps - 1 if forward else tiles - steps]:
+        steps, fewest = middle if leg == 0 else tiles, middle if leg == 2 else 0
+        while steps > fewest and closed[steps - 1 if forward else tiles - steps]:
             steps -= 1
+        if steps <= fewest:
+            steps = -margin
+        if leg == 0:
+            paused = steps
         for n in range(len(work.sums)):
             if leg == 1:
                 store_strip(work.saved, n, load_strip(work.sums, n))
@@ -124,7 +180,7 @@ def _scan(
                 store_strip(work.sums, n, load_strip(work.saved, n))
             else:
                 store_strip(work.sums, n, 0.0)
-        for step in range(middle if leg == 2 else -margin, steps):
+        for step in range(paused if leg == 2 else -margin, steps):
             tile = step if forward else tiles - 1 - step
             t = first + side + TILE * tile - forward
             add_rows(columns, t, first, stop, forward, work)
@@ -163,11 +219,8 @@ def _bound(work: Work, tile: int, dates: int) -> float:
 
     Leaving out the longer side's covariance gives d'V₁⁻¹d = β₂'M₁⁻¹β₂, with 1 the shorter side.
     """
-    p, longer, form = len(work.shape), work.weights, work.matrices[0]
-    for i in range(p):
-        for j in range(i, p + 1):
-            put(longer, pair(i, j, p), 1.0 * (i == j) - get(work.second, pair(i, j, p)))
-    solve(longer, work)
+    p, form = len(work.shape), work.matrices[0]
+    solve_other_side(work)
     for i in range(p):
         for j in range(i, p):
             put(form, (i, j), get(work.meat, (tile, pair(i, j, p - 1))))
@@ -191,7 +244,8 @@ def _wald(work: Work, tile: int) -> Vec:
     for i in range(p):
         put(work.theta, i, get(work.second, pair(i, p, p)))
         for j in range(i, p):
-            n, entry = pair(i, j, p - 1), 1.0 * (i == j) - get(work.second, pair(i, j, p))
+            identity = 1.0 if i == j else 0.0
+            n, entry = pair(i, j, p - 1), identity - get(work.second, pair(i, j, p))
             put(moments, (i, j), entry)
             put(moments, (j, i), entry)
             put(upper, n, (get(shorter, n) + get(longer, n)) * (1.0 if j > i else 0.5))

@@ -43,7 +43,7 @@ def _pretest(
     going = np.arange(len(dates))
     for null in range(dates.shape[1]):
         test = WildTest(own.take(going), null, 1, settings)
-        going = going[test.pvalues(seeds(f"pretest {n} {null}")[going], [level]) <= level]
+        going = going[test.rejects(seeds(f"pretest {n} {null}")[going], level)]
         if not len(going):
             break
         dates[going, : null + 1] = own.take(going).dates(null + 1, settings)

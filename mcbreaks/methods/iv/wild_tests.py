@@ -39,6 +39,7 @@ class WildTest:
         self._fit_null()
         self._serial: SystemSieve | SystemBlocks | None = None
         self.ceilings = np.zeros(self.batch.count)  # under which a bound may stand for a draw
+        self._longest = self.batch.nobs  # of the regimes that are tested
         ones = np.ones((self.batch.count, self.batch.nobs, LANES))
         self.statistic = self.statistics(self.batch.all, ones, 1)[:, 0]
 
@@ -114,6 +115,8 @@ class WildTest:
     def _of_second_stages(self, second: np.ndarray, series: np.ndarray, needed: int) -> np.ndarray:
         (_, breaks, udmax), settings, p = self.hypothesis, self.settings, self.batch.q
         jobs, spans, sides = self.tested_regimes(series)
+        if not (kept := spans[:, 1] - spans[:, 0] <= self._longest).all():
+            jobs, spans, sides = jobs[kept], spans[kept], sides[kept]
         largest = np.full((len(series), needed), np.nan)
         one_break = breaks == 1 and not udmax
         in_lanes = settings.form == "f" or settings.covariance == "white"
@@ -196,10 +199,34 @@ class WildTest:
         if self.settings.scheme == "none":
             law, design, scale = self.hypothesis.law(self.settings, self.batch.nobs, self.batch.q)
             return np.asarray(rs.pvalue(law, self.statistic / scale, **design))
+        return self._bootstrap(self.statistic, seeds, levels, np.nan)
+
+    def rejects(self, seeds: np.ndarray, level: float) -> np.ndarray:
+        """Return whether each p-value is at most ``level``.
+
+        A short regime is cheap to test, and gives most of the large draws. Where those alone
+        are too many for a rejection, the long regimes are never tested.
+        """
+        if self.settings.scheme == "none":
+            return self.pvalues(seeds) <= level
+        short, undecided = self.batch.nobs // 3, self.statistic.copy()
+        jobs, spans, _ = self.tested_regimes(self.batch.all)
+        has_short = np.isin(self.batch.all, jobs[spans[:, 1] - spans[:, 0] <= short])
+        self._longest = short
+        least = self._bootstrap(np.where(has_short, undecided, np.nan), seeds, [level], -np.inf)
+        self._longest = self.batch.nobs
+        undecided[least > level] = np.nan
+        return self._bootstrap(undecided, seeds, [level], np.nan) <= level
+
+    def _bootstrap(
+        self, statistic: np.ndarray, seeds: np.ndarray, levels: Sequence[float] | None, blank: float
+    ) -> np.ndarray:
+        """Return the p-values of the statistics that are not NaN; undefined draws are ``blank``."""
         self.ceilings = self.statistic  # only whether a draw reaches the statistic counts
 
         def draw(series: np.ndarray, draws: range) -> np.ndarray:
-            return self.draw(seeds, series, draws.start)[:, : len(draws)]
+            values = self.draw(seeds, series, draws.start)[:, : len(draws)]
+            return np.where(np.isnan(values), blank, values)
 
         draws = self.settings.draws
-        return pvalues_in_instalments(self.statistic, draw, draws, levels, lambda _: INSTALMENT)
+        return pvalues_in_instalments(statistic, draw, draws, levels, lambda _: INSTALMENT)

@@ -15,10 +15,10 @@ from twins import two_stage as twin
 P = 4
 
 
-def scan(draws, span, side, wald=True, ceiling=0.0):
+def scan(draws, span, side, wald=True, ceiling=0.0, unroll=True):
     """Scan draws by [column, time, lane]."""
     options = np.array([0]), np.array([span]), np.array([side]), wald, np.array([ceiling])
-    return sup_statistics(draws[None, None].copy(), *options)[0]
+    return sup_statistics(draws[None, None].copy(), *options, unroll)[0]
 
 
 def refit(draws, span, side, statistic=twin.wald):
@@ -50,6 +50,34 @@ def test_every_date_of_a_span_counts_and_no_other_row(seed, first, side, dates, 
         np.testing.assert_allclose(bounded[reached], exact[reached], rtol=1e-6)
         assert (bounded >= exact * (1 - 1e-6)).all()
         assert ((bounded >= ceiling) == reached).all()
+
+
+@given(seed=st.integers(0, 10**6), nobs=st.integers(40, 400), first=st.integers(0, 3))
+def test_the_screen_never_falls_below_a_statistic(seed, nobs, first):
+    rng, span = np.random.default_rng(seed), (first, nobs)
+    draws = rng.standard_t(4, (P + 1, nobs + 2, LANES))
+    draws[0], draws[1] = 1, draws[1].cumsum(axis=0)
+    draws[-1, : rng.integers(nobs)] *= rng.choice([0.2, 1, 5])
+    draws[-1, : rng.integers(nobs)] += rng.choice([0, 1, 3])
+    draws[:, :first] = draws[:, nobs:] = np.nan
+    exact = scan(draws, span, max(nobs // 7, P + 2))
+    for ceiling in (60, 200, np.inf):
+        bounded = scan(draws, span, max(nobs // 7, P + 2), ceiling=ceiling)
+        assert (bounded >= exact * (1 - 1e-6)).all()
+        assert ((bounded >= ceiling) == (exact >= ceiling)).all()
+
+
+def test_the_screen_closes_dates():
+    draws = np.random.default_rng(1).standard_normal((P + 1, 200, LANES))
+    screened, plain = (scan(draws, (0, 200), 30, ceiling=1e3, unroll=x) for x in (True, False))
+    assert (screened > plain).all() and (screened < 1e3).all()
+
+
+@pytest.mark.parametrize("wald", [True, False])
+def test_the_kernel_for_any_number_of_regressors_gives_the_same_bits(wald):
+    draws = np.random.default_rng(1).standard_normal((P + 1, 70, LANES))
+    unrolled, general = (scan(draws, (3, 70), 10, wald, unroll=x) for x in (True, False))
+    np.testing.assert_array_equal(unrolled, general)
 
 
 @pytest.mark.parametrize("wald", [True, False])
