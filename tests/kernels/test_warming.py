@@ -1,0 +1,27 @@
+import importlib
+import pkgutil
+
+import pytest
+
+import mcbreaks.kernels
+from mcbreaks.cli.cache import warm_cache
+from mcbreaks.errors import InputError
+from mcbreaks.kernels.jit import Kernel
+
+
+@pytest.mark.slow
+def test_warming_reaches_every_kernel(monkeypatch):
+    modules = pkgutil.walk_packages(mcbreaks.kernels.__path__, "mcbreaks.kernels.")
+    objects = [x for module in modules for x in vars(importlib.import_module(module.name)).values()]
+    kernels = {x for x in objects if isinstance(x, Kernel)}
+    for kernel in kernels:
+        monkeypatch.setattr(kernel, "_compiled", False)
+    warm_cache()
+    assert len(kernels) > 20
+    assert [f"{x.__module__}.{x.__name__}" for x in kernels if not x._compiled] == []
+
+
+def test_warming_needs_the_compiler(monkeypatch):
+    monkeypatch.setenv("MCBREAKS_COMPILE", "never")
+    with pytest.raises(InputError, match="switched off"):
+        warm_cache()
