@@ -5,7 +5,6 @@ import numpy as np
 
 from benchmarks.timing import best_time, show
 from mcbreaks.experiment.run import prepare_study
-from mcbreaks.experiment.study import configure
 from mcbreaks.methods.iv import wild_tests
 from mcbreaks.sample import seeds_from
 from mcbreaks.spec.keys import Spec
@@ -126,8 +125,8 @@ def scalar_draws(sample, delta, beta, residuals, weights, side):
 
 
 def compare(nobs):
-    spec = Spec(**prepare_study("boldea-a1", {"nobs": nobs}).spec)
-    (process, method), seeds = configure(spec, next(spec.points())), seeds_from(1, SERIES)
+    study, seeds = prepare_study("boldea-a1", {"nobs": nobs}), seeds_from(1, SERIES)
+    process, method = study.design.configure(next(Spec(**study.spec).points()))
     equations = method.equations(process.simulate(seeds))
     settings = wild_tests.Settings(0.15, "wald", "recursive", "rademacher", 399)
     test, weights = (

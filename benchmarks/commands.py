@@ -7,7 +7,7 @@ from benchmarks.timing import process, show
 
 COMMANDS = {
     "pvalue supf 9.1 --q 1 --breaks 2 --trim 0.15": "import numpy, scipy.special",
-    "test real-interest --y rate": "import numba, pandas, scipy.special",
+    "test real-interest --y rate": "import pandas, scipy.special",
 }
 
 

@@ -1,13 +1,14 @@
-"""One replication of Hall and Sakkas's full grid, against the textbook programme, on one core."""
+"""One replication of Hall and Sakkas's full grid, against the textbook and the release."""
 
 import numba
 import numpy as np
 
+from benchmarks.release import replications, show_ratio, side_by_side
 from benchmarks.timing import best_time, show
-from mcbreaks.experiment.run import prepare_study
 from mcbreaks.kernels.limit.supf import supf_on_grid
 
 NOBS, MOST_BREAKS = 3600, {180: 9, 360: 8, 540: 5, 720: 3, 900: 2}
+COUNT = 50
 
 
 @numba.njit
@@ -43,10 +44,7 @@ def main():
             for size, most in MOST_BREAKS.items():
                 textbook(np.ascontiguousarray(walk[:, :q]), size, most)
 
-    study = prepare_study("hall-sakkas", {})
-    baseline, kernel = best_time(full_grid, 2), best_time(lambda: study.simulate(range(125))) / 125
-    show("textbook programme", f"{baseline:.2f} s")
-    show(
-        "mcbreaks, with its random numbers",
-        f"{1e3 * kernel:.2f} ms, {baseline / kernel:.0f} times as fast",
-    )
+    baseline = best_time(full_grid, 1)
+    ((_, before, now),) = side_by_side({"": replications("hall-sakkas", COUNT)})
+    show("textbook programme", f"{baseline:.2f} s, {baseline / now * COUNT:.0f} times as long")
+    show_ratio("mcbreaks, with its random numbers", before / COUNT, now / COUNT)

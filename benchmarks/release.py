@@ -22,9 +22,11 @@ import mcbreaks as mb
 try:
     from mcbreaks.experiment.run import prepare_study
     from mcbreaks.methods.regression.batch import Batch
+    from benchmarks.timing import simulate
 except ModuleNotFoundError:
     from mcbreaks._run import prepare_study
     from mcbreaks.methods.batch import Batch
+    simulate = lambda study, count: study.simulate(range(count))
 for line in sys.stdin:
     code = compile(json.loads(line), "statement", "exec")
     started = time.perf_counter()
@@ -86,7 +88,7 @@ def side_by_side(tasks, runs=5):
 
 def replications(spec, count, **settings):
     """Return the task of simulating some replications of a shipped spec, without the engine."""
-    return f"study = prepare_study({spec!r}, {settings!r})", f"study.simulate(range({count}))"
+    return f"study = prepare_study({spec!r}, {settings!r})", f"simulate(study, {count})"
 
 
 def show_ratio(name, before, now):

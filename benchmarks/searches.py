@@ -6,8 +6,8 @@ import tempfile
 import numpy as np
 import ruptures
 
+import mcbreaks as mb
 from benchmarks.timing import best_time, process, show
-from mcbreaks.methods.regression.batch import Batch
 
 R_SCRIPT = """
 d <- read.table(commandArgs(TRUE)[1]); library(strucchange)
@@ -29,13 +29,14 @@ def mean_shifts(rng):
         return model.predict(n_bkps=5)[:-1]
 
     def ours():
-        return Batch.of([np.ones(150), series], 1).search(7, 5)
+        method = {"kind": "bai-perron-dates", "breaks": 5, "trim": 0.05, "intervals": "none"}
+        return mb.evaluate(method, y=series)["date"]
 
-    assert ours().dates[:50, 5].tolist() == [peer(y) for y in series[:50]]
+    assert ours()[:50].tolist() == [peer(y) for y in series[:50]]
     theirs, own = best_time(lambda: list(map(peer, series)), 9), best_time(ours, 60)
     show("T = 150, h = 7, M = 5: ruptures.KernelCPD", f"{1e3 * theirs:.0f} µs a series")
     show(
-        "  mcbreaks, with conditioning the data",
+        "  mb.evaluate",
         f"{1e3 * own:.1f} µs, {theirs / own:.1f} times as fast",
     )
 
@@ -44,7 +45,7 @@ def regression(rng):
     z, y = rng.normal(size=(2, 1000))
 
     def ours():
-        return Batch.of([np.ones(1000), z, y], 2).search(150, 5)
+        return mb.bai_perron(y, z).breaks[5]
 
     with tempfile.NamedTemporaryFile() as file:
         np.savetxt(file.name, np.column_stack([z, y]))
@@ -52,10 +53,10 @@ def regression(rng):
         theirs, *dates = map(
             float, subprocess.check_output(command, stderr=subprocess.DEVNULL).split()
         )
-    assert ours().dates[0, 5].tolist() == dates
+    assert ours() == dates
     own = best_time(ours, 50)
     show("T = 1,000, q = 2, M = 5: strucchange::breakpoints", f"{theirs:.1f} s")
-    show("  mcbreaks", f"{1e3 * own:.2f} ms, {theirs / own:,.0f} times as fast")
+    show("  mb.bai_perron", f"{1e3 * own:.2f} ms, {theirs / own:,.0f} times as fast")
 
 
 def main():

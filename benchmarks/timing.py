@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import os
 import subprocess
 import sys
 import time
@@ -26,8 +27,19 @@ def best_time(function, repeats=5):
 def process(*arguments):
     """Run Python in a fresh process, and return its wall time and peak memory in MB."""
     launcher = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    return tuple(map(float, subprocess.check_output(launcher).split()))
+    as_a_user = {name: x for name, x in os.environ.items() if name != "MCBREAKS_COMPILE"}
+    return tuple(map(float, subprocess.check_output(launcher, env=as_a_user).split()))
 
 
 def show(name, figure):
     print(f"  {name:58}{figure}", flush=True)
+
+
+def simulate(study, count):
+    """Compute some replications of every design point in this thread, without the engine."""
+    import numpy as np
+
+    from mcbreaks.engine.job import Trace
+
+    points = np.arange(study.layout.points)
+    return study.simulate(points, range(count), np.ones((len(points), count), bool), Trace())

@@ -1,0 +1,91 @@
+"""The share of the processor's peak that the two heaviest kernels reach, on one core.
+
+The peak is measured, by a loop of independent fused multiply-adds. Each counts as two operations.
+"""
+
+from math import comb
+
+import numba
+import numpy as np
+
+from benchmarks.timing import best_time, show
+from mcbreaks.kernels.iv.sup_wald import sup_statistics
+from mcbreaks.kernels.limit.gain_bounds import BLOCK, allocate_bounds, bound_gains
+from mcbreaks.kernels.limit.supf import draw_bridge, supf_on_grid
+from mcbreaks.kernels.random import open_streams
+from mcbreaks.kernels.simd import LANES, aligned, fma, splat, total
+from mcbreaks.kernels.tiles import STRIP
+from mcbreaks.sample import seeds_from
+
+
+@numba.njit
+def multiply_adds(steps, x, wide):
+    """Run enough chains to hide their latency: six vectors, or twelve where one is a register."""
+    a, b, c, d, e, f = splat(1.0), splat(2.0), splat(3.0), splat(4.0), splat(5.0), splat(6.0)
+    g, h, i, j, k, m = a + 6.0, b + 6.0, c + 6.0, d + 6.0, e + 6.0, f + 6.0
+    for _ in range(steps):
+        a, b, c = fma(a, x, x), fma(b, x, x), fma(c, x, x)
+        d, e, f = fma(d, x, x), fma(e, x, x), fma(f, x, x)
+        if len(wide) > 0:
+            g, h, i = fma(g, x, x), fma(h, x, x), fma(i, x, x)
+            j, k, m = fma(j, x, x), fma(k, x, x), fma(m, x, x)
+    return total(a + b + c + d + e + f + g + h + i + j + k + m)
+
+
+@numba.njit
+def bounds_alone(path, nobs, shortest, work):
+    bound_gains(path, nobs, shortest, work)
+
+
+def peak():
+    """Return the operations on float64 in a second; there are twice as many on float32."""
+    chains, wide = (12, (0,)) if STRIP == LANES else (6, ())
+    return 2 * LANES * chains * 10**7 / best_time(lambda: multiply_adds(10**7, 0.5, wide))
+
+
+def limit_law(most, nobs=3600, dims=20, shortest=180, count=20):
+    streams, qs = open_streams(seeds_from(1, count)("walk")), np.arange(1, dims + 1)
+    bridges = np.empty((count, dims, nobs + 1), np.float32)
+    drawing = best_time(lambda: [draw_bridge(streams, n, x) for n, x in enumerate(bridges)]) / count
+    search = supf_on_grid(nobs, qs, shortest * np.arange(1, 6), 9)
+    whole = best_time(lambda: [search(x) for x in bridges]) / count + drawing
+    work, path = allocate_bounds(nobs, qs, shortest), np.pad(bridges[0], ((0, 0), (0, BLOCK)))
+    bounding = best_time(lambda: bounds_alone(path, nobs, shortest, work), 20)
+    apart, last = shortest // BLOCK, (nobs - shortest) // BLOCK
+    vectors = [last - distance - apart + 1 for distance in range(apart, last - apart + 1, BLOCK)]
+    # A pair of dates takes 5 operations for each q, and a single date 5.75.
+    lanes = sum(vectors[: work.near]) * BLOCK**2 * 5 + sum(vectors[work.near :]) * 2 * BLOCK * 5.75
+    share = lanes * BLOCK * dims / bounding / (2 * most)
+    show("limit law: drawing the walk", f"{drawing / whole:.0%} of the time")
+    show("  bounds", f"{bounding / whole:.0%} of the time, at {share:.0%} of the peak")
+    show("  programmes on blocks and on dates", f"{1 - (drawing + bounding) / whole:.0%}")
+
+
+def sup_wald(most, nobs=480, p=7, side=72):
+    noise = np.random.default_rng(1).normal(size=(1, 2, p + 1, nobs, LANES))
+    draws, task = aligned(noise.shape, np.float64), ([0], [[0, nobs]], [side])
+
+    def scan():
+        draws[:] = noise
+        sup_statistics(draws, *map(np.array, task), True, np.zeros(1))
+
+    pairs, dates = comb(p + 2, 2), nobs - 2 * side + 1
+    multiply_adds = {
+        "orthonormalising": nobs * (p + 1) * (p + 2),
+        "second and fourth moments": 2 * (nobs - side) * (pairs + comb(p + 4, 4)),
+        "each side's slopes": 2 * dates * (comb(p + 2, 3) + p * p),
+        "each side's Σ e² w w'": 2 * dates * comb(p + 1, 2) * (pairs + 4),
+        "the Wald form": dates * (3 * p * comb(p + 1, 2) + comb(p + 2, 3)),
+    }
+    operations = 2 * sum(multiply_adds.values())
+    share = operations * 2 * LANES / best_time(scan, 50) / most
+    show(f"sup-Wald at every date, T = {nobs}, {p} regressors", f"{share:.0%} of the peak")
+    for name, count in multiply_adds.items():
+        show(f"  {name}", f"{2 * count / operations:.0%} of the operations")
+
+
+def main():
+    most = peak()
+    show("peak", f"{most / 1e9:.1f} billion operations a second on float64")
+    limit_law(most)
+    sup_wald(most)
