@@ -74,9 +74,21 @@ class Cube:
             raise InputError(unknown("axis", dim, self.template.dims))
         return list(self.template[dim].values.tolist())
 
+    @property
+    def seed(self) -> int | None:
+        """The seed of a spec or a sweep; a cube that the user built may have none."""
+        seed = self.spec.get("seed", self.template.attrs.get("seed"))
+        return None if seed is None else int(seed)
+
+    def source(self, reps: int) -> str:
+        """Give a number of replications and the seed, for a note."""
+        if self.seed is None:
+            return f"{reps:,} replications"
+        return f"{reps:,} replications, seed {self.seed}"
+
     def about(self) -> dict[str, Any]:
         """Say where the draws came from."""
-        return {"spec": self.spec.get("name"), "seed": self.spec.get("seed"), "reps": self.reps}
+        return {"spec": self.spec.get("name"), "seed": self.seed, "reps": self.reps}
 
     def attributes(self, labels: dict[str, Any]) -> dict[str, Any]:
         """Return the parameters that come with a cell's labels: its panels', then the spec's."""

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from mcbreaks.report.latex import Maths as Maths
 from mcbreaks.report.latex import latex
 from responsesurfaces.surfaceset import csv_text
 

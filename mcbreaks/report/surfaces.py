@@ -12,7 +12,8 @@ import pandas as pd
 
 from mcbreaks.errors import InputError
 from mcbreaks.report.cube import Cube
-from mcbreaks.report.formats import Grid, Maths, frame_csv, label, number, pivot
+from mcbreaks.report.formats import Grid, frame_csv, label, number, pivot
+from mcbreaks.report.latex import Maths
 from mcbreaks.report.laws import CriticalValues, Estimated, Quantile
 from mcbreaks.report.summary import Summary
 from responsesurfaces import Surface, SurfaceSet, TailFitWarning, fit_surface
@@ -84,7 +85,7 @@ def export_fit(fitted: SurfaceSet, laws: list[Estimated], cube: Cube, folder: Pa
     folder.mkdir(parents=True, exist_ok=True)
     fitted.save(folder / "surfaces.csv")
     fitted.save(folder / "surfaces.json")
-    source = "From {spec}: {reps:,} replications, seed {seed}.".format(**fitted.about)
+    source = f"From {fitted.about['spec'] or 'a cube'}: {cube.source(fitted.about['reps'])}."
     frames = {"critical-values": _critical_values(laws), "fit-errors": _fit_errors(fitted, laws)}
     frames["tail-errors"] = pd.DataFrame(
         law.labels | row

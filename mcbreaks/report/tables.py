@@ -179,11 +179,8 @@ def _note(summary: Summary, cube: Cube, fixed: list[str], largest: str) -> str:
         parts.append(f"Monte Carlo standard errors are at most {largest or 'n/a'}")
     elif summary.se:
         parts.append("Monte Carlo standard errors in brackets")
-    source = f"{cube.reps:,} replications"
-    if (seed := cube.spec.get("seed", cube.template.attrs.get("seed"))) is not None:
-        source += f", seed {seed}"
     sentences = ["Per cent."] if summary.percent else []
-    sentences.append(joined("; ", [*parts, *fixed, f"{source}."]))
+    sentences.append(joined("; ", [*parts, *fixed, f"{cube.source(cube.reps)}."]))
     if summary.mark:
         star = Maths("* ", "$^{*}$~")
         sentences.append(joined("", [star, "The size differs from the level, by a test at 5%."]))
