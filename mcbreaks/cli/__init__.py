@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mcbreaks.cli import laws, package, reading, reports, runs, stores, testing
+from mcbreaks.cli import cache, laws, package, reading, reports, runs, stores, testing
 from mcbreaks.cli.common import EXIT_BAD_INPUT, EXIT_STOPPED, say
 from mcbreaks.support.version import __version__
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (runs, stores, reports, package, laws, testing, reading):
+for module in (runs, stores, reports, package, laws, testing, reading, cache):
     module.register(app)
 
 
