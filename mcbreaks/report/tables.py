@@ -104,9 +104,10 @@ def _grid(
         grid.body.append(shown + [figure for figure, _ in figures])
         if summary.se == "below":
             grid.body.append([""] * len(stub) + [error for _, error in figures])
-    fixed = [
-        names.setting(key, table[key].iloc[0], True) for key in keys if key not in rows + columns
-    ]
+    # The place in a result of one element, such as a single break's date, is no setting.
+    lone = [x for x, size in cube.template.sizes.items() if size == 1 and x not in cube.axes]
+    constant = [key for key in keys if key not in rows + columns + lone]
+    fixed = [names.setting(key, table[key].iloc[0], True) for key in constant]
     largest = number(scale * table["se"].max(), digits)
     grid.notes = [_note(summary, cube, fixed, largest)]
     return grid

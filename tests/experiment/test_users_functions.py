@@ -326,6 +326,12 @@ def test_a_module_named_like_a_library_with_a_sibling_and_a_function_on_an_axis(
     assert (stored(tmp_path / "cube.zarr").statistic.diff("f") > 0).all()
 
 
+def test_a_single_breaks_place_is_left_out_of_a_tables_note(client):
+    dgp = {"nobs": 40, "series": {"y": {"breaks": [0.5], "intercept": [0, 2]}}}
+    cube = mb.run(mb.Spec(reps=5, dgp=dgp, method={"kind": "bai-perron-dates"}), client=client)
+    assert mb.table(cube).endswith("errors in brackets; 5 replications, seed 1.\n")
+
+
 def test_bias_and_coverage_of_dates_take_the_truth_from_the_dgp(client):
     y = {"breaks": ["1/3", "2/3"], "intercept": [0, 2, 0]}
     method = {"kind": "bai-perron-dates", "breaks": 2}
