@@ -32,7 +32,11 @@ def test_links_lead_somewhere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [x for x in PAGES if "```" in x.read_text()], ids=lambda x: x.name)
+@pytest.mark.parametrize(
+    "page",
+    [x for x in PAGES if "```python" in x.read_text() or "```sh" in x.read_text()],
+    ids=lambda x: x.name,
+)
 def test_examples(page, cli):
     names, examples = {"__name__": "__main__"}, 0
     for language, text in BLOCK.findall(page.read_text()):
