@@ -11,10 +11,10 @@ demo: $(VENV)/.installed  ## A slice of Hall and Sakkas's study, in about a minu
 	$(BIN)/mcbreaks fit $(RUNS)/demo.zarr --out $(RUNS)/demo-surfaces
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 test-slow: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m slow
 
 test-lowest: $(VENV)/.dev  ## The quick tests, on the oldest libraries that pyproject.toml allows
 	$(BIN)/uv venv -q --clear --python $(BIN)/python $(RUNS)/lowest
