@@ -8,6 +8,7 @@ import numpy as np
 
 from mcbreaks.data.cells import clean, is_value, kind
 from mcbreaks.data.grids import HEAD, Row, cell_at, width
+from mcbreaks.data.periods import spell_numbers
 from mcbreaks.data.spacing import is_even
 
 _TOTAL = re.compile(
@@ -15,7 +16,6 @@ _TOTAL = re.compile(
 )
 _COMMENT = re.compile(r"#[ #]|#$")
 _RULE = re.compile(r"[-=_:|+ ]*(---|===|___)[-=_:|+ ]*")
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}")  # perhaps with its month and day
 _SAMPLE_CELLS = 10_000
 
 
@@ -55,9 +55,9 @@ class Profile:
         kinds = Counter(kind(cell_at(cells, n)) for n in self.values)
         if key_kind in ("number", "date"):
             return not kinds["word"] or (not self.spaced and self.numbers(cells) > 0)
-        if kinds["word"] or is_rule(cells):
+        if kinds["word"] or is_rule(cells) or (self.dated and _is_total(cells[:1])):
             return False
-        return bool(kinds["number"] or kinds["date"] or kinds["missing"])
+        return bool(kinds["number"] or kinds["missing"] or (kinds["date"] and not self.dated))
 
 
 def is_rule(cells: list[str]) -> bool:
@@ -84,14 +84,19 @@ def profile(rows: list[Row], separator: str) -> Profile | None:
     if not values:
         return None
     dates = [n for n in values if kinds[n]["date"] > len(sample) / 2]
-    key = (dates or values)[0]
-    dated = bool(dates) or _are_years([clean(cells[key]) for cells in sample])
-    return Profile(length, values, key, dated, separator == " ")
+    dates = dates or [n for n in values if _are_dates([clean(cells[n]) for cells in sample])]
+    return Profile(length, values, (dates or values)[0], bool(dates), separator == " ")
 
 
-def _are_years(cells: list[str]) -> bool:
-    years = [int(cell) for cell in cells if _YEAR.fullmatch(cell)]
-    return len(years) > 0.8 * len(cells) and is_even(np.unique(years), 0.7)
+def _are_dates(cells: list[str]) -> bool:
+    """Tell numbers such as 1990, 199001 and 1990.01 from data of that size."""
+    numbers = [cell for cell in cells if len(cell) >= 4 and kind(cell) == "number"]
+    spelled = spell_numbers(numbers) if len(numbers) > 0.8 * len(cells) else None
+    if not spelled:
+        return False
+    years = np.unique([int(cell[:4]) for cell in spelled])
+    consecutive = is_even(years, 0.7) or np.ptp(years) <= 1
+    return bool(years[0] >= 1500 and (consecutive or max(map(len, spelled)) > 4))
 
 
 def split(rows: list[Row], look: Profile) -> list[Block]:
@@ -118,7 +123,10 @@ def _is_code_row(cells: list[str], look: Profile) -> bool:
     """Tell numbers under the header that describe the columns, as `Transform:,5,2` does."""
     key = clean(cell_at(cells, look.key))
     no_date = look.dated and kind(key) == "number" and len(key) < 4
-    return no_date or (kind(cells[0]) == "word" and clean(cells[0]).endswith(":"))
+    units = look.dated and kind(key) == "missing" and not look.numbers(cells)
+    range_of_years = look.spaced and len(cells) == 2 and look.length > 12  # as NOAA's files begin
+    labelled = kind(cells[0]) == "word" and clean(cells[0]).endswith(":")
+    return no_date or units or range_of_years or labelled
 
 
 def _words(gap: list[Row]) -> list[Row]:
@@ -150,7 +158,7 @@ def _starts_table(block: Block, gap: list[Row], cells: list[str], look: Profile)
 
 
 def _is_total(cells: list[str]) -> bool:
-    return bool(_TOTAL.match(next((x for x in map(clean, cells) if x), "")))
+    return bool(_TOTAL.match(next((clean(x) for x in cells if kind(x) == "word"), "")))
 
 
 def _bridge(block: Block, gap: list[Row], look: Profile) -> None:
@@ -171,7 +179,7 @@ def _trim_footer(block: Block, under: list[Row], look: Profile) -> None:
         apart = look.spaced or line > previous_line + 1
         alone = look.length > 1 and width(cells) == 1 and apart
         labelled = kind(cells[0]) == "word" and look.key > 0 and not look.dated
-        total = _is_total(cells) and not _is_total(previous)
+        total = not look.dated and _is_total(cells) and not _is_total(previous)
         if not (alone or total or (labelled and len(cells) != look.length)):
             break
         block.skipped.append(rows.pop())

@@ -24,6 +24,7 @@ _NUMBERS = {
     )
     for mark, group in (".,", ",.")
 }
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _SHAPE = str.maketrans("0123456789", "1" * 10)
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 TOKEN = re.compile(r"\d+|[^\W\d_]+")
@@ -64,7 +65,10 @@ def number(cell: str, mark: str) -> float | None:
         return math.nan
     if cell.lower() in ("true", "false"):
         return float(cell.lower() == "true")
-    text = re.sub(r"\s", " ", re.sub("[−–]", "-", unflagged(cell)))
+    text = unflagged(cell)
+    if _FULL_WIDTH.search(text):
+        text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"\s", " ", re.sub("[−–]", "-", text))
     text = re.sub(r" ?[%$€£¥] ?", "", text)
     text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)  # as accountants write a negative
     text = re.sub(r"^([-+]) ", r"\1", text)

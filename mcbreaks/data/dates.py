@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcbreaks.data import periods
-from mcbreaks.data.cells import kind
+from mcbreaks.data.cells import is_missing, kind
 from mcbreaks.data.days import read_days
 from mcbreaks.data.hints import FREQUENCIES, Hints, at_lines, brief
 from mcbreaks.data.periods import BARE, Dates, Period
@@ -16,6 +16,7 @@ from mcbreaks.data.tables import Table
 from mcbreaks.errors import InputError
 
 _DAILY = FREQUENCIES["daily"]
+_UNUSED = -1  # in place of a frequency at which the series has no values
 _WORDS = {count: word for word, count in FREQUENCIES.items()}
 
 
@@ -29,7 +30,9 @@ class Time(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def read_dates(name: str, cells: list[str], table: Table, hints: Hints) -> Time | None:
+def read_dates(
+    name: str, cells: list[str], table: Table, used: Sequence[int], hints: Hints
+) -> Time | None:
     """Read dates; None if most cells are none. A stray cell among dates is refused."""
     filled = [n for n, cell in enumerate(cells) if cell]
     if len(filled) <= len(cells) / 2:
@@ -51,7 +54,12 @@ def read_dates(name: str, cells: list[str], table: Table, hints: Hints) -> Time 
         return None
     if strays:
         raise _stray(name, cells[strays[0]], table.line(rows[strays[0]]))
-    kept = _one_frequency(name, cells, found, notes, hints)
+    counts = _frequencies(found, hints)
+    if used and len(set(counts)) > 1:  # a file of many series has each at its own frequency
+        values = table.take(rows).cells(used[0])
+        valued = {count for count, x in zip(counts, values, strict=True) if not is_missing(x)}
+        counts = [count if count in valued or not valued else _UNUSED for count in counts]
+    kept = _one_frequency(name, cells, found, counts, notes, hints)
     rows, cells, found = rows[kept], [cells[n] for n in kept], [found[n] for n in kept]
     if found[0] is not None:
         return Time(name, *periods.read_periods(cells, list(filter(None, found))), rows, notes)
@@ -106,14 +114,20 @@ def _refuse_days(name: str, cells: list[str], table: Table, hints: Hints) -> Dat
 
 
 def _one_frequency(
-    name: str, cells: list[str], found: list[Period | None], notes: list[str], hints: Hints
+    name: str,
+    cells: list[str],
+    found: list[Period | None],
+    counts: list[int],
+    notes: list[str],
+    hints: Hints,
 ) -> list[int]:
     """Return the rows of the frequency asked for, or of the finest if the others summarise it."""
-    counts = _frequencies(found, hints)
-    sizes = Counter(counts)
+    sizes = Counter(count for count in counts if count != _UNUSED)
     asked = FREQUENCIES.get(hints.frequency or "")
-    if len(sizes) == 1 and (asked in (None, counts[0]) or counts[0] in (BARE, _DAILY)):
-        return list(range(len(cells)))
+    if len(sizes) == 1 and (asked in (None, *sizes) or min(sizes) in (BARE, _DAILY)):
+        if _UNUSED in counts:
+            notes.append(f"read the {_WORDS.get(min(sizes), 'dated')} rows, as others lack values")
+        return [n for n, count in enumerate(counts) if count != _UNUSED]
     if BARE in sizes and len(sizes) > 1:
         raise InputError(f"the dates in {name} are written in more than one way; use one")
     shown = ", ".join(

@@ -71,7 +71,7 @@ def _iso(cells: Sequence[str]) -> Dates | None:
     if not re.match(r"\d{4}\D?\d\d?\D?\d", cells[0]) or min(map(len, cells)) < 8:
         return None
     stamps = pd.to_datetime(list(cells), format="ISO8601", errors="coerce", utc=True)
-    if stamps.hasnans:
+    if stamps.hasnans or stamps.year.min() < 1:
         return None
     if _ZONE.search(cells[0]):  # keep the local time, unless the clocks' change repeats an hour
         local = [_ZONE.sub(r"\1", cell) for cell in cells]

@@ -11,6 +11,7 @@ from mcbreaks.data.grids import Grid, Row, carried, cell_at, width
 from mcbreaks.data.vocabulary import folded, is_time_name
 
 _CODE_LABEL = re.compile(r"cdid|series (id|code|key|name)|mnemonic|ticker symbol|code")
+_METADATA = re.compile(r".*:|units?|einheit|source|frequency|decimals|last update.*|transform.*")
 _TALLEST = 40  # rows from the top of a header to the data
 POSITIONAL = re.compile(r"column(\d{1,6})", re.IGNORECASE)
 
@@ -53,7 +54,8 @@ def find_header(block: Block, look: Profile, grid: Grid) -> Header:
         rows = [(line, _align(cells, line, block, look, grid)) for line, cells in rows]
         rows = [row for row in rows if row[1]]
     filled = max(width(cells) for _, cells in block.rows[:50])
-    rows = [row for row in rows if width(row[1]) > 1 or filled == 1] or _lone_name(rows, look)
+    rows = [row for row in rows if any(kind(cell) != "number" for cell in row[1] if cell)]
+    rows = [x for x in rows if filled == 1 or _spans_table(x[1], look)] or _lone_name(rows, look)
     if not rows:
         return Header([""] * look.length)
     main = max(range(len(rows)), key=lambda n: (_merit(rows[n][1], look), n))
@@ -77,6 +79,11 @@ def find_header(block: Block, look: Profile, grid: Grid) -> Header:
     return Header(names, _aliases(stack, main, look), line, [x for x in under if x in shown])
 
 
+def _spans_table(cells: list[str], look: Profile) -> bool:
+    """Tell a row of names from a title, which fills the first cell alone."""
+    return width(cells) > 1 or (look.key > 0 and len(cells) == look.length == 2)
+
+
 def _lone_name(rows: list[Row], look: Profile) -> list[Row]:
     """Keep a single name over rows that a decimal comma has split, for the count to fail."""
     return rows[-1:] if look.length == 2 and not look.dated else []
@@ -86,24 +93,25 @@ def _is_time_row(cells: list[str], look: Profile) -> bool:
     return is_time_name(cell_at(cells, look.key))
 
 
-def _merit(cells: list[str], look: Profile) -> tuple[bool, bool, int]:
+def _merit(cells: list[str], look: Profile) -> tuple[bool, bool, bool, int]:
     """Rank a row as the header: it names the dates, fits the data, and has distinct words."""
     filled = [cell for cell in cells if cell]
     words = {cell for cell in filled if not is_value(cell)}
     labelled = _is_time_row(cells, look) or bool(_CODE_LABEL.fullmatch(folded(cells[0])))
     dated = any(kind(cell) == "date" for cell in filled)
-    empty_corner = not cells[0] and width(cells) > 1
+    corner = cell_at(cells, look.key)
     return (
         labelled and not dated and 2 * len(filled) > look.length,
         width(cells) <= look.length,
-        len(words) + empty_corner,
+        not _METADATA.fullmatch(folded(corner)),
+        len(words) + (not corner),
     )
 
 
 def _is_stacked(row: Row, line_under: int, names: list[str]) -> bool:
     """Tell the upper row of a header from a title."""
     line, cells = row
-    return line >= line_under - 1 and (not cells[0] or width(cells) >= width(names) - 1 > 0)
+    return line >= line_under - 1 and (not cells[0] or width(cells) >= max(width(names) - 1, 2))
 
 
 def _aliases(stack: list[list[str]], main: int, look: Profile) -> list[list[str]]:

@@ -125,7 +125,7 @@ def _rows_with_values(
         rows = rows[complete[0] : complete[-1] + 1]
         if len(rows) < len(frame):
             table.notes.append(
-                f"{len(frame) - len(rows)} rows at the ends lack values, and are left out"
+                f"left out rows at the ends that lack values ({len(frame) - len(rows)})"
             )
     holes = rows[~filled[rows]]
     if not len(holes) or not (named or hints.drop_missing):
@@ -148,10 +148,3 @@ def _note_gaps(time: Time, start: int, stop: int, notes: list[str]) -> None:
         after = spacing.written(time.labels[start + gaps[0]])
         more = f" and in {len(gaps) - 1} more places" if len(gaps) > 1 else ""
         notes.append(f"{time.name} skips after {after}{more}, and rows are treated as adjacent")
-
-
-def read_data(path: Path, names: list[str], hints: Hints) -> pd.DataFrame:
-    """Return the named columns, and warn of what was skipped, chosen or assumed."""
-    reading = read_file(path, names, hints)
-    reading.warn()
-    return reading.frame

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from mcbreaks.data import blocks, shapes, tables
 from mcbreaks.data.cells import clean, is_value, kind
 from mcbreaks.data.formats import Sheet, open_sheets
-from mcbreaks.data.grids import HEAD, MAX_LINES, Grid, cell_at, most_rows, too_long, width
+from mcbreaks.data.grids import HEAD, MAX_LINES, Grid, cell_at, most_rows, too_long
 from mcbreaks.data.headers import POSITIONAL
 from mcbreaks.data.hints import Hints, some
 from mcbreaks.data.tables import Table
+from mcbreaks.data.text_files import ONE_COLUMN
 from mcbreaks.data.vocabulary import is_time_name
 from mcbreaks.errors import InputError
 
@@ -64,14 +65,14 @@ def _glance(sheet: Sheet, name: str | None, hints: Hints) -> Glance | None:
     return max(glances, key=_merit, default=None)
 
 
-def _merit(glance: Glance) -> tuple[bool, bool, bool, int, bool]:
+def _merit(glance: Glance) -> tuple[bool, bool, bool, bool]:
+    """Rank a separator. Of equals the first is taken, as a semicolon before a decimal comma."""
     table = glance.table
-    split = len(table.names) > 1
-    several_fields = max(width(cells) for _, cells in table.rows) > 1
-    headed = bool(table.header.line)
-    # A separator that cuts through numbers leaves cells that are none.
-    valued = sum(kind(x) != "word" for _, cells in table.rows[-5:] for x in cells[:2])
-    return glance.has_name, not glance.problem, headed and split == several_fields, valued, split
+    several_fields = max(len(cells) for _, cells in table.rows) > 1
+    split_or_single = several_fields or glance.grid.separator == ONE_COLUMN
+    # Under the wrong separator, a title with a number in it can pass for a table.
+    substantial = glance.across or len(table.rows) >= min(3, glance.grid.count - 1)
+    return glance.has_name, substantial, not glance.problem and split_or_single, several_fields
 
 
 def _glance_at(sheet: Sheet, grid: Grid, name: str | None, hints: Hints) -> Glance | None:
@@ -86,7 +87,7 @@ def _glance_at(sheet: Sheet, grid: Grid, name: str | None, hints: Hints) -> Glan
             plain = None if labelled or hints.layout else _down(sheet, grid, name, hints)
             if plain and (plain.has_name or 0 < plain.table.header.line > table.header.line + 1):
                 return plain
-            return Glance(sheet, grid, table, across=True, has_name=labelled)
+            return _checked(Glance(sheet, grid, table, across=True, has_name=labelled), hints)
     return None if hints.layout == "rows" else _down(sheet, grid, name, hints)
 
 
@@ -96,9 +97,12 @@ def _down(sheet: Sheet, grid: Grid, name: str | None, hints: Hints) -> Glance | 
     table = named or tables.find_table(grid, grid.head, None, first)
     if table is None:
         return None
-    glance = Glance(sheet, grid, table, across=False, has_name=named is not None)
+    return _checked(Glance(sheet, grid, table, across=False, has_name=named is not None), hints)
+
+
+def _checked(glance: Glance, hints: Hints) -> Glance:
     try:
-        tables.check_fields(table, hints)
+        tables.check_fields(glance.table, hints)
     except InputError as problem:
         return glance._replace(problem=problem)
     return glance

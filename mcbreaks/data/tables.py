@@ -144,7 +144,7 @@ def check_fields(table: Table, hints: Hints) -> None:
 
 def check_blanks(table: Table, rows: list[Row]) -> None:
     """Refuse an empty line in a single column, unless the whole file is double-spaced."""
-    if width(table.names) > 1:
+    if width(table.names) > 1 or width(table.rows[0][1]) > 1:
         return
     first, last = table.line(0), table.line(-1)
     blank = [line for line, cells in rows if first < line < last and not width(cells)]

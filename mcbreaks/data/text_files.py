@@ -17,7 +17,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_ONE_COLUMN = "\0"
+ONE_COLUMN = "\0"
 _END = "\x1a"  # a last line of our own, which a quote that is never closed swallows
 
 
@@ -47,8 +47,8 @@ def delimited(text: str) -> Iterator[Grid]:
     lines = text.split("\n")
     top = "\n".join(lines[:HEAD])
     count = len(lines) - lines.count("")
-    for separator in ("\t", ";", "|", ",", " ", _ONE_COLUMN):
-        if separator in top or separator == _ONE_COLUMN:
+    for separator in ("\t", ";", "|", ",", " ", ONE_COLUMN):
+        if separator in top or separator == ONE_COLUMN:
             yield Grid(partial(_rows, lines, separator), count, separator, lines)
 
 

@@ -12,6 +12,7 @@ from mcbreaks.data import vocabulary as words
 from mcbreaks.data.cells import CLOCK, kind, number, unflagged
 from mcbreaks.data.dates import Time, read_dates
 from mcbreaks.data.grids import carried
+from mcbreaks.data.headers import POSITIONAL
 from mcbreaks.data.hints import Hints
 from mcbreaks.data.spacing import is_even
 from mcbreaks.data.tables import Table
@@ -34,7 +35,7 @@ class Candidate(NamedTuple):
 def find_time(table: Table, used: Sequence[int], hints: Hints) -> tuple[Time, list[int]] | None:
     """Return the dates and their columns: those that the user named, or else the likeliest."""
     if hints.time:
-        return _named_time(table, hints.time, hints)
+        return _named_time(table, hints.time, used, hints)
     candidates = [*_joined(table, used), *_single(table, used)]
     distinct = [len(set(x.cells)) for x in candidates]
     # A constant date is that of the download. Of the others, the finest tells rows apart.
@@ -42,7 +43,7 @@ def find_time(table: Table, used: Sequence[int], hints: Hints) -> tuple[Time, li
     ranked = [n for n in ranked if distinct[n] > 1 or len(table.rows) < 3]
     for candidate in (candidates[n] for n in ranked):
         name = _name(table, candidate.columns)
-        time = read_dates(name, candidate.cells, table, hints)
+        time = read_dates(name, candidate.cells, table, used, hints)
         if time and _is_credible(time, candidate, hints):
             return time, candidate.columns
     return _counter(table, used, hints)
@@ -61,7 +62,11 @@ def _is_credible(time: Time, candidate: Candidate, hints: Hints) -> bool:
     """Trust a column under another name only if its values run as dates do."""
     first = candidate.columns[0] == 0
     even = is_even(np.unique(time.keys), 0.8)
-    if candidate.named or (even and (first or _is_monotonic(time.keys))):
+    unordered = candidate.numeric and not even and not _is_monotonic(time.keys)
+    if candidate.named and unordered and not words.YEAR_NAME.fullmatch(folded(time.name)):
+        raise _doubt(time.name, "holds numbers that may be dates, out of order", hints)
+    unnamed = POSITIONAL.fullmatch(time.name)
+    if candidate.named or (even and (first or unnamed or _is_monotonic(time.keys))):
         return True
     if candidate.numeric:
         return False
@@ -123,7 +128,8 @@ def _joined(table: Table, used: Sequence[int]) -> Iterator[Candidate]:
     names = [re.sub(r" ?[(\[].*", "", folded(name)) for name in table.names]
     free = [n for n in range(len(names)) if n not in used[:1]]
     years = [n for n in free if words.YEAR_NAME.fullmatch(names[n])]
-    years += [n for n in free[:4] if not names[n] or is_time_name(names[n])]
+    others = [n for n in free if not names[n] or is_time_name(names[n]) or n == 0]
+    years += [n for n in others if _holds_years(table, n) and _are_consecutive(table, n)]
     year = next((n for n in years if _holds_years(table, n)), None)
     if year is None:
         return
@@ -152,6 +158,11 @@ def _holds_years(table: Table, position: int) -> bool:
     cells = table.sample(position) + table.take(range(min(len(table.rows), 13))).cells(position)
     cells = [unflagged(cell) for cell in cells if cell]
     return sum(bool(_YEAR.fullmatch(cell)) for cell in cells) > 0.8 * len(cells)
+
+
+def _are_consecutive(table: Table, position: int) -> bool:
+    years = {int(cell[:4]) for cell in table.cells(position) if _YEAR.fullmatch(cell)}
+    return bool(years) and max(years) - min(years) < 1.5 * len(years)
 
 
 def _repeat(table: Table, columns: list[int]) -> bool:
@@ -237,7 +248,9 @@ def _counts_time(time: Time, name: str, trusted: bool, hints: Hints) -> bool:
     return False
 
 
-def _named_time(table: Table, names: Sequence[str], hints: Hints) -> tuple[Time, list[int]] | None:
+def _named_time(
+    table: Table, names: Sequence[str], used: Sequence[int], hints: Hints
+) -> tuple[Time, list[int]] | None:
     if list(names) == ["none"] and not table.header.places("none"):
         return None
     columns = [table.position(name) for name in names]
@@ -248,7 +261,7 @@ def _named_time(table: Table, names: Sequence[str], hints: Hints) -> tuple[Time,
             cells = _join(table, columns)
         else:
             cells = [" ".join(row) for row in zip(*map(table.cells, columns), strict=True)]
-        if time := read_dates(name, cells, table, hints):
+        if time := read_dates(name, cells, table, used, hints):
             return time, columns
         raise InputError(
             f"{name} make no dates; {hints.option('time')} takes one column, or the year and then "
@@ -256,7 +269,7 @@ def _named_time(table: Table, names: Sequence[str], hints: Hints) -> tuple[Time,
         )
     spelled = _spelled(cells, named=True)
     numbers = None if spelled else _numbers(name, cells)
-    if time := numbers or read_dates(name, spelled or cells, table, hints):
+    if time := numbers or read_dates(name, spelled or cells, table, used, hints):
         return time, columns
     rows, note = np.arange(len(cells)), f"{name} holds no dates, so rows are taken as oldest first"
     return Time(name, rows, pd.Index(cells), rows, [note]), columns
