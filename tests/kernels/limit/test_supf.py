@@ -90,6 +90,7 @@ for triple, cpu in [("x86_64-linux-gnu", "haswell"), ("aarch64-linux-gnu", "neov
 @pytest.mark.slow
 def test_is_vectorised_for_avx2_and_neon(tmp_path):
     settings = os.environ | {"NUMBA_CPU_NAME": "generic", "MCBREAKS_CACHE_DIR": str(tmp_path)}
+    settings["MCBREAKS_COMPILE"] = "always"
     assembly = subprocess.check_output([sys.executable, "-c", ASSEMBLY], env=settings, text=True)
     assert len(re.findall(r"vfmadd\w+ps\s.*%ymm", assembly)) >= 8
     assert len(re.findall(r"fmla\s+v\d+\.4s", assembly)) >= 16
