@@ -34,7 +34,7 @@ def read_dates(
     name: str, cells: list[str], table: Table, used: Sequence[int], hints: Hints
 ) -> Time | None:
     """Read dates; None if most cells are none. A stray cell among dates is refused."""
-    filled = [n for n, cell in enumerate(cells) if cell]
+    filled = [n for n, cell in enumerate(cells) if cell and not _is_caption(cell)]
     if len(filled) <= len(cells) / 2:
         return None
     rows, notes = np.arange(filled[0], filled[-1] + 1), []
@@ -65,6 +65,11 @@ def read_dates(
         return Time(name, *periods.read_periods(cells, list(filter(None, found))), rows, notes)
     dates = read_days(name, cells, hints) or _refuse_days(name, cells, table.take(rows), hints)
     return Time(name, *dates, rows, notes) if dates else None
+
+
+def _is_caption(cell: str) -> bool:
+    """Tell the label of a row of codes above or below the dates, such as "Transform:"."""
+    return cell.endswith(":") and not any(map(str.isdigit, cell))
 
 
 def _are_days(cells: list[str]) -> bool:

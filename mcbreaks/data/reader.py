@@ -130,7 +130,9 @@ def _rows_with_values(
     holes = rows[~filled[rows]]
     if not len(holes) or not (named or hints.drop_missing):
         return rows
-    dates = some([spacing.written(x) for x in frame.index[holes[:5]]]) + ", ..." * (len(holes) > 5)
+    dates = some([spacing.written(x) for x in frame.index[holes[:5]]])
+    if len(holes) > 5:
+        dates += ", ..."
     if not hints.drop_missing:
         name = frame.columns[present[holes[0]].argmin()]
         lines = list(dict.fromkeys(table.line(n) for n in holes))

@@ -47,7 +47,7 @@ FEATURES = [
     "newest first", "shuffled", "second block", "decoy", "dates last", "decimal comma", "quoted",
     "blank lines", "total", "holiday", "panel", "across",
 ]  # fmt: skip
-OPTION = re.compile(r"--(where|drop-missing|decimal|date-order|missing|frequency|time)\b")
+OPTION = re.compile(r"--(where|drop-missing|decimal|date-order|missing|frequency|time|y)\b")
 
 
 @st.composite
@@ -114,7 +114,7 @@ def files(draw):
 
 
 def test_the_series_or_an_option(tmp_path):
-    path, outcomes, unadvised = tmp_path / "data.txt", Counter(), []
+    path, outcomes = tmp_path / "data.txt", Counter()
 
     @settings(max_examples=300)
     @given(files())
@@ -125,8 +125,7 @@ def test_the_series_or_an_option(tmp_path):
             try:
                 found = read_file(path, ["rate"], Hints(**options)).frame["rate"].tolist()
             except InputError as refusal:
-                if not OPTION.search(str(refusal)):
-                    unadvised.append(str(refusal))
+                assert OPTION.search(str(refusal))
                 outcomes["refused"] += options == needed
             else:
                 assert (found, options) == (expected, needed)
@@ -134,5 +133,21 @@ def test_the_series_or_an_option(tmp_path):
 
     check()
     assert outcomes["refused"] < 0.05 * outcomes["all"]
-    if unadvised:
-        pytest.xfail(f"{len(unadvised)} refusals name no option, as {unadvised[0]}")
+
+
+def test_a_name_that_passes_for_a_title_points_to_its_column(tmp_path):
+    path = tmp_path / "data.csv"
+    rows = [f"{n % 7}.5,{1990 + n}-01-01," for n in range(36)]
+    path.write_text("\n".join(["rate,,", "%,unit,", "2024-01-05,last update,", *rows]))
+    with pytest.raises(InputError, match=r"line 1 was taken for a title.*--y"):
+        read_file(path, ["rate"], Hints())
+    assert read_file(path, ["%"], Hints()).frame["%"].tolist() == [n % 7 + 0.5 for n in range(36)]
+
+
+def test_a_row_of_codes_labelled_in_a_part_of_the_date(tmp_path):
+    path = tmp_path / "data.csv"
+    rows = [f"{n % 7}.5,{(pd.Period('1990-01') + n).strftime('%B,%Y')}" for n in range(36)]
+    path.write_text("\n".join(["rate,month,year", "5,Transform:,", *rows]))
+    assert read_file(path, ["rate"], Hints()).frame["rate"].tolist() == [
+        n % 7 + 0.5 for n in range(36)
+    ]
