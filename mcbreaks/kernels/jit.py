@@ -23,6 +23,7 @@ Mode = Literal["auto", "once", "always", "never"]
 _LOADING = 0.6  # seconds that numba takes to start and to load cached kernels
 _EACH = 1.5  # seconds that one kernel may run uncompiled, where it would have to be compiled
 _ALL = 6.0  # and all of them together
+_LEAST = 0.5  # seconds that a kernel gets even so: a bootstrap's summary fits only one series
 _CALLS = 500  # after which a kernel is taken to be in a loop
 _mode: ContextVar[Mode] = ContextVar("mode", default="auto")
 
@@ -112,7 +113,8 @@ class Kernel(Routine):
             return _LOADING - Kernel.spent_by_all
         if self._is_cached:
             return 0
-        return max(min(_EACH - self._spent, _ALL - Kernel.spent_by_all), 0)
+        shared = max(_ALL - Kernel.spent_by_all, _LEAST - self._spent)
+        return max(min(_EACH - self._spent, shared), 0)
 
     @cached_property
     def _is_cached(self) -> bool:
