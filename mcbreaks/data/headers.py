@@ -81,7 +81,8 @@ def find_header(block: Block, look: Profile, grid: Grid) -> Header:
 
 def _spans_table(cells: list[str], look: Profile) -> bool:
     """Tell a row of names from a title, which fills the first cell alone."""
-    return width(cells) > 1 or (look.key > 0 and len(cells) == look.length == 2)
+    names_the_values_before_the_dates = look.key > 0 and len(cells) == look.length
+    return width(cells) > 1 or names_the_values_before_the_dates
 
 
 def _lone_name(rows: list[Row], look: Profile) -> list[Row]:

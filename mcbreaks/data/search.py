@@ -147,7 +147,6 @@ def _whole(glance: Glance, name: str | None, names: Sequence[str] | None, hints:
     table = tables.find_table(grid, rows, name, hints)
     if table is None:
         table = tables.find_table(grid, rows, None, hints) or glance.table
-        _check_titles(table, grid, name or "", hints)
         raise _no_such_column(table, name or "", hints)
     tables.check_fields(table, hints)
     tables.check_blanks(table, rows)
@@ -163,19 +162,6 @@ def _whole(glance: Glance, name: str | None, names: Sequence[str] | None, hints:
             f"({hints.option('layout', 'years')} reads them as one series)"
         )
     return table
-
-
-def _check_titles(table: Table, grid: Grid, name: str, hints: Hints) -> None:
-    """Point to the column under a name that stands alone on its line, and so passed for a title."""
-    above = [(line, cells) for line, cells in grid.head if line < table.header.line]
-    for line, cells in above:
-        for position in range(len(table.names)):
-            if clean(cell_at(cells, position)) == name:
-                under = table.header.unique_name(position)
-                raise InputError(
-                    f"{name} on line {line} was taken for a title; to read the column under it, "
-                    f"give {hints.column(under)}"
-                )
 
 
 def _no_such_column(table: Table, name: str, hints: Hints) -> InputError:

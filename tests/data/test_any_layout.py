@@ -47,7 +47,7 @@ FEATURES = [
     "newest first", "shuffled", "second block", "decoy", "dates last", "decimal comma", "quoted",
     "blank lines", "total", "holiday", "panel", "across",
 ]  # fmt: skip
-OPTION = re.compile(r"--(where|drop-missing|decimal|date-order|missing|frequency|time|y)\b")
+OPTION = re.compile(r"--(where|drop-missing|decimal|date-order|missing|frequency|time)\b")
 
 
 @st.composite
@@ -135,13 +135,14 @@ def test_the_series_or_an_option(tmp_path):
     assert outcomes["refused"] < 0.05 * outcomes["all"]
 
 
-def test_a_name_that_passes_for_a_title_points_to_its_column(tmp_path):
+@pytest.mark.parametrize("title", ["", "Made-up rates, 1950 to 2020\nUpdated;2024-01-05\n\n"])
+@pytest.mark.parametrize("metadata", ["", "%;unit;\n2024-01-05;last update;\n"])
+def test_a_lone_name_before_unnamed_dates(tmp_path, title, metadata):
     path = tmp_path / "data.csv"
-    rows = [f"{n % 7}.5,{1990 + n}-01-01," for n in range(36)]
-    path.write_text("\n".join(["rate,,", "%,unit,", "2024-01-05,last update,", *rows]))
-    with pytest.raises(InputError, match=r"line 1 was taken for a title.*--y"):
-        read_file(path, ["rate"], Hints())
-    assert read_file(path, ["%"], Hints()).frame["%"].tolist() == [n % 7 + 0.5 for n in range(36)]
+    rows = [f"{n % 7}.5;{1990 + n // 4};Quarter {n % 4 + 1}" for n in range(36)]
+    path.write_text(f"{title}rate;;\n{metadata}" + "\n".join(rows))
+    found = read_file(path, ["rate"], Hints()).frame["rate"]
+    assert found.tolist() == [n % 7 + 0.5 for n in range(36)]
 
 
 def test_a_row_of_codes_labelled_in_a_part_of_the_date(tmp_path):
