@@ -30,7 +30,7 @@ def read_days(name: str, cells: Sequence[str], hints: Hints) -> Dates | None:
     readings = {x: dates for x in orders if (dates := _in_order(cells, fields, seconds, x))}
     if len(readings) > 1 and "dmy" in readings and re.match(r"\d+\.\d+\.", cells[0]):
         return readings["dmy"]  # nobody writes the month first with dots
-    for fits in (_is_ordered, _is_even, _is_mostly_even):
+    for fits in (spacing.is_monotonic, _is_even, _is_mostly_even):
         readings = {order: x for order, x in readings.items() if fits(x[0])} or readings
     if not readings:
         return None
@@ -44,11 +44,6 @@ def read_days(name: str, cells: Sequence[str], hints: Hints) -> Dates | None:
     if any(not x[1].equals(first[1]) for x in others):
         return first[0], pd.Index(list(cells))  # the order is sure, though the dates are not
     return first
-
-
-def _is_ordered(keys: np.ndarray) -> bool:
-    steps = np.diff(keys)
-    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _is_even(keys: np.ndarray) -> bool:

@@ -25,6 +25,12 @@ def counts(labels: pd.Index) -> np.ndarray | None:
     return days.view(np.int64)
 
 
+def is_monotonic(keys: np.ndarray) -> bool:
+    """Tell whether keys run one way, oldest or newest first."""
+    steps = np.diff(keys)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def is_even(keys: np.ndarray, share: float = 1.0) -> bool:
     """Tell whether that share of the steps between keys is of the usual size."""
     steps = np.diff(keys.astype(float))

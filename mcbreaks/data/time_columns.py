@@ -14,7 +14,7 @@ from mcbreaks.data.dates import Time, read_dates
 from mcbreaks.data.grids import carried
 from mcbreaks.data.headers import POSITIONAL
 from mcbreaks.data.hints import Hints
-from mcbreaks.data.spacing import is_even
+from mcbreaks.data.spacing import is_even, is_monotonic
 from mcbreaks.data.tables import Table
 from mcbreaks.data.vocabulary import folded, is_time_name
 from mcbreaks.errors import InputError
@@ -53,24 +53,19 @@ def _name(table: Table, columns: list[int]) -> str:
     return ", ".join(table.choices()[n] for n in columns)
 
 
-def _is_monotonic(keys: np.ndarray) -> bool:
-    steps = np.diff(keys)
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def _is_credible(time: Time, candidate: Candidate, hints: Hints) -> bool:
     """Trust a column under another name only if its values run as dates do."""
     first = candidate.columns[0] == 0
     even = is_even(np.unique(time.keys), 0.8)
-    unordered = candidate.numeric and not even and not _is_monotonic(time.keys)
+    unordered = candidate.numeric and not even and not is_monotonic(time.keys)
     if candidate.named and unordered and not words.YEAR_NAME.fullmatch(folded(time.name)):
         raise _doubt(time.name, "holds numbers that may be dates, out of order", hints)
     unnamed = POSITIONAL.fullmatch(time.name)
-    if candidate.named or (even and (first or unnamed or _is_monotonic(time.keys))):
+    if candidate.named or (even and (first or unnamed or is_monotonic(time.keys))):
         return True
     if candidate.numeric:
         return False
-    if not (first or even or _is_monotonic(time.keys)):
+    if not (first or even or is_monotonic(time.keys)):
         raise _doubt(time.name, "holds dates that are out of order", hints)
     return True
 
@@ -236,8 +231,8 @@ def _counts_time(time: Time, name: str, trusted: bool, hints: Hints) -> bool:
     if len(ordered) < len(keys):
         # Months and days of the week come round again; other counters repeat in a panel.
         cyclic = words.PART_NAMES.get(folded(name)) or folded(name) in words.DAY_NAMES
-        return bool(name) and whole and not cyclic and (even or _is_monotonic(keys))
-    if even and (whole or is_even(ordered, 0.8) or _is_monotonic(keys)):
+        return bool(name) and whole and not cyclic and (even or is_monotonic(keys))
+    if even and (whole or is_even(ordered, 0.8) or is_monotonic(keys)):
         return True
     if not name or (folded(name) in ("index", "data") and not whole):
         return False
