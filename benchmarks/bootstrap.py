@@ -126,7 +126,7 @@ def scalar_draws(sample, delta, beta, residuals, weights, side):
 
 def compare(nobs):
     study, seeds = prepare_study("boldea-a1", {"nobs": nobs}), seeds_from(1, SERIES)
-    process, method = study.design.configure(next(Spec(**study.spec).points()))
+    process, method, _ = study.design.configure(next(Spec(**study.spec).points()))
     equations = method.equations(process.simulate(seeds))
     settings = wild_tests.Settings(0.15, "wald", "recursive", "rademacher", 399)
     test, weights = (

@@ -45,12 +45,8 @@ class Design:
         self._draws = lru_cache(maxsize=4)(self._sort)
         self._plans: dict[Any, tuple[Any, Evaluate]] = {}
 
-    def configure(self, point: dict[str, Any]) -> tuple[Process, Method]:
-        """Validate the DGP and the method at one design point."""
-        process, method, _ = self._configure(point)
-        return process, method
-
-    def _configure(self, point: dict[str, Any]) -> tuple[Process, Method, str]:
+    def configure(self, point: dict[str, Any]) -> tuple[Process, Method, str]:
+        """Validate one design point, and return its DGP, its method and the DGP's table as JSON."""
         spec = self.spec
         where = f"methods.{point['method']}" if spec.methods else "method"
         template = spec.methods[point["method"]] if spec.methods else spec.method
@@ -83,7 +79,7 @@ class Design:
         for row, number in enumerate(np.frombuffer(packed, np.int64).tolist()):
             point = self.spec.point(self.layout.point(number))
             if not self.spec.excludes(point):
-                process, method, text = self._configure(point)
+                process, method, text = self.configure(point)
                 own = {name: x for name, x in point.items() if name != "method"}
                 key = json.dumps(own if self.spec.independent else None)
                 sharing[text, key].append((row, process, method))
