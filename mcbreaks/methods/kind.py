@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Statistic(Options):
         """Give the inner shape of each output that is an array: [cell, *shape, replication]."""
         return {}
 
-    def applies(self, sample: Any) -> bool:
+    def applies(self, sample: Sample) -> bool:
         """Tell whether the cell exists for a sample's nobs and lead; if not, it stays empty."""
         return True
 

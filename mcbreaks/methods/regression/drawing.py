@@ -35,7 +35,7 @@ def draw_regimes(
         figure, axes = new_figure(
             1 if deviation is None else 2, 1, (9, 4), ax=ax, width=inches(width), sharex=True
         )
-        time, lost, top = _time_axis(timeline, axes[-1]), timeline.lost, axes[0]
+        time, lost, top = time_axis(timeline, axes[-1]), timeline.lost, axes[0]
         top.plot(time[lost:], y, color=GREY, linewidth=0.8, label="series")
         _by_regime(top, time, timeline, fitted, dates, BLUE, "regime fit")
         for n, interval in enumerate(intervals):
@@ -80,7 +80,8 @@ def _by_regime(
         )
 
 
-def _time_axis(timeline: Timeline, panel: Any) -> np.ndarray:
+def time_axis(timeline: Timeline, panel: Any) -> np.ndarray:
+    """Return each observation's place on a panel's time axis."""
     index = timeline.index
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mcbreaks.methods.regression.drawing import _time_axis
+from mcbreaks.methods.regression.drawing import time_axis
 from mcbreaks.methods.regression.inputs import Timeline
 from mcbreaks.support.figures import BLUE, GREY, ORANGE, literal, new_figure
 
@@ -29,7 +29,7 @@ def draw_processes(
     """Draw each process in a panel of its own, two to a row."""
     figure, panels = new_figure(math.ceil(len(processes) / 2), 2, (5.6, 3.6), sharex=True)
     for panel, process in zip(panels, processes, strict=True):
-        time = _time_axis(timeline, panel)[process.rows - 1]
+        time = time_axis(timeline, panel)[process.rows - 1]
         panel.plot(time, process.values, color=BLUE if process.boundaries else GREY, linewidth=1.2)
         for boundary in process.boundaries:
             panel.plot(time, boundary, color=ORANGE, linestyle="--", linewidth=1)
