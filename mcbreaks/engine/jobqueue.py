@@ -30,6 +30,8 @@ _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "htcondor": "HTCondor
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "htcondor": "condor_submit"}
 # Every task on a worker that dies takes a strike, even if pre-emption was the cause.
 _ALLOWED_FAILURES = 20
+# A dask worker can hang if it is cancelled as it closes, and HTCondor would wait ten minutes.
+_KILL_SOON = {"job_max_vacate_time": 10}
 _WORD = r"^[\w.:@/+,-]+$"  # nothing that a job script would interpret
 Word = Annotated[str, Field(pattern=_WORD)]
 
@@ -113,7 +115,20 @@ class Profile(Options):
             clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
             options |= {"walltime": clock, "queue": self.queue, "account": self.account}
         arguments += self.jobqueue.get("worker_extra_args", [])
-        return options | self.jobqueue | {"worker_extra_args": arguments}
+        options |= self.jobqueue | {"worker_extra_args": arguments}
+        if self.kind == "htcondor":
+            options["job_extra_directives"] = _KILL_SOON | self._users_htcondor_directives()
+        return options
+
+    def _users_htcondor_directives(self) -> dict[str, Any]:
+        """Return the directives that dask-jobqueue would take, under their new name or the old."""
+        for key in ("job_extra_directives", "job_extra"):
+            directives = self.jobqueue.get(key, dask.config.get(f"jobqueue.htcondor.{key}", None))
+            if directives and not isinstance(directives, dict):
+                raise InputError(f'jobqueue.{key}: for HTCondor, write {{ name = "value" }}')
+            if directives:
+                return dict(directives)
+        return {}
 
 
 def load_profile(path: Path) -> Profile:

@@ -139,10 +139,14 @@ def local(pool, client):
     return mb.run(pool.folder / "spec.toml", client=client)
 
 
-def test_a_profile_gives_the_local_cube(pool, local):
+def test_a_profile_gives_the_local_cube_and_leaves_no_job_behind(pool, local):
     profile = (ROOT / "cluster" / "htcondor.toml").read_text()
     profile = profile.replace("jobs = 50", "jobs = 1").replace("cores = 2", "cores = 1")
-    python = pool.folder.parent / "bin" / "python"
+    python = pool.folder / "python-that-hangs-at-its-end"
+    python.write_text(
+        f"#!/bin/sh\ntrap '' TERM\n{pool.folder.parent}/bin/python \"$@\"\nsleep 600\n"
+    )
+    python.chmod(0o755)
     (pool.folder / "activate").write_text(f"touch {pool.folder}/activated\n")
     more = f'host = "127.0.0.1"\npython = "{python}"\nprologue = ["source {pool.folder}/activate"]'
     (pool.folder / "profile.toml").write_text(f"{more}\n{profile}")

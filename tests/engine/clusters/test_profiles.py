@@ -3,10 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 
 import mcbreaks as mb
-from mcbreaks.engine.jobqueue import job_script, load_profile
+from mcbreaks.engine.jobqueue import Profile, job_script, load_profile
 from mcbreaks.store.audit import audit
 from mcbreaks.store.opening import open_store
 
@@ -66,3 +67,19 @@ def test_a_list_of_queues_and_paths_under_home(tmp_path, monkeypatch):
     script = job_script(load_profile(path))
     for part in ("-p a,b", f"{tmp_path}/logs/", f"exec {tmp_path}/venv/bin/python"):
         assert part in script
+
+
+def test_htcondor_gets_the_users_directives_beside_ours():
+    def script(**jobqueue):
+        return job_script(
+            Profile(kind="htcondor", jobs=1, cores=1, memory="1GB", jobqueue=jobqueue)
+        )
+
+    own = script(job_extra_directives={"priority": 3})
+    with dask.config.set({"jobqueue.htcondor.job-extra-directives": {"priority": 3}}):
+        configured = script()
+    for text in (own, configured):
+        assert {"priority = 3", "job_max_vacate_time = 10"} <= set(text.splitlines())
+    assert "vacate_time = 99" in script(job_extra_directives={"job_max_vacate_time": 99})
+    with pytest.raises(mb.InputError, match="for HTCondor, write"):
+        script(job_extra_directives=["--priority=3"])
