@@ -81,7 +81,9 @@ def _writer(array: Any, index: Any, value: Any, kind: Any) -> Any:
 
 def _item(array: Any, index: Any) -> Any:
     further = array.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
-    return (array.dtype, _Vector(array.dtype), _Vector(array.dtype, TILE * STRIP))[further]
+    vector = _Vector(array.dtype)
+    tile = TILE * STRIP if array.dtype == types.float64 else 2 * vector.lanes
+    return (array.dtype, vector, _Vector(array.dtype, tile))[further]
 
 
 @intrinsic
@@ -95,8 +97,30 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_rounded(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    kind = _Vector(array.dtype, LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        rounded = builder.fptrunc(args[2], context.get_value_type(kind))
+        builder.store(rounded, _address(context, builder, signature, args, kind), align=4)
+
+    return (types.void(array, index, value), emit) if array.layout == "C" else None
+
+
+@intrinsic
 def load_strip(typing: Any, array: Any, index: Any) -> Any:
     return _reader(array, index, _Vector(array.dtype, STRIP))
+
+
+@intrinsic
+def load_widened(typing: Any, array: Any, index: Any) -> Any:
+    narrow, wide = _Vector(array.dtype, STRIP), _Vector(types.float64, STRIP)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        strip = builder.load(_address(context, builder, signature, args, narrow), align=4)
+        return builder.fpext(strip, context.get_value_type(wide))
+
+    return (wide(array, index), emit) if array.layout == "C" else None
 
 
 @intrinsic

@@ -25,6 +25,17 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
+@inline
+def dot_lanes(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> Vec:
+    """Return each lane's inner product over some rows of [time, lane]."""
+    even, odd = splat(0.0), splat(0.0)
+    for t in range(first, stop - 1, 2):
+        even, odd = fma(get(a, t), get(b, t), even), fma(get(a, t + 1), get(b, t + 1), odd)
+    if (stop - first) & 1:
+        even = fma(get(a, stop - 1), get(b, stop - 1), even)
+    return even + odd
+
+
 @leaf
 def add_scaled(target: np.ndarray, scale: float, source: np.ndarray) -> None:
     """Add ``scale * source`` to ``target``, over the length of ``target``."""

@@ -60,6 +60,12 @@ def store(array: np.ndarray, index: Index, value: Vec) -> None:
 
 
 @operation
+def store_rounded(array: np.ndarray, index: Index, value: Vec) -> None:
+    """Write the lanes of a vector of float64 to an array of float32."""
+    window(array, index, LANES)[:] = value
+
+
+@operation
 def get(array: np.ndarray, index: Index) -> Vec:
     """Read a float; a vector if the array has one more axis; a tile if it has two more."""
     item = array[index]

@@ -2,7 +2,7 @@
 
 A *tile* is `TILE` strips side by side, which hides the latency of dependent operations. A *strip*
 is a whole vector with AVX-512, and half of one elsewhere, so that a few tiles fit in the registers.
-Beside a tile, a strip is repeated as a scalar is beside a vector.
+Beside a tile, a strip is repeated as a scalar is beside a vector. A tile of float32 is two vectors.
 """
 
 import numpy as np
@@ -18,6 +18,12 @@ TILE = 4
 def load_strip(array: np.ndarray, index: Index) -> Vec:
     """Do as `load` does, for a strip."""
     return window(array, index, STRIP).copy()
+
+
+@operation
+def load_widened(array: np.ndarray, index: Index) -> Vec:
+    """Read a strip of float64 from an array of float32."""
+    return window(array, index, STRIP).astype(np.float64)
 
 
 @operation

@@ -1,158 +1,344 @@
-"""Cheap upper bounds on the Wald statistics of one break, for a strip of draws.
+"""Cheap upper bounds on the Wald statistics of one break, for 16 draws in float32.
 
 Where the sample's statistic is large, a bootstrap need only show that each draw stays under it.
-A Wald statistic is at most β₂'M₁⁻¹β₂, with β₂ the longer side's slopes and M₁ the shorter side's
-Σ e² w w'. Most of the cost of a date is in M₁, so here one matrix below it serves a block of
-dates. Over the block, the shorter side's slopes stay in a box. That puts a floor under each |e|,
-and the matrix has these floors in place of the residuals.
+A Wald statistic is at most β₂'M₁⁻¹β₂, with M₁ the Σ e² w w' of either side, here called the near
+one, and β₂ the far side's slopes. Most of the cost of a date is in M₁, so one matrix below it
+serves a block of dates. Over the block, the near side's slopes stay in a box. That puts a floor
+under each |e|, and the matrix has these floors in place of the residuals. A block whose bounds are
+too high is tried again in smaller parts.
+
+Rounding lowers the floors and raises the bounds. Where a matrix is too near to singular for
+float32, the bound is infinite, and the date is left to the scan in float64.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.iv.side_moments import (
-    BLOCK,
-    Work,
-    add_rows,
-    solve,
-    solve_other_side,
-    take_rows,
-)
+from mcbreaks.kernels.iv.side_moments import pair, solve
 from mcbreaks.kernels.jit import inline, leaf
-from mcbreaks.kernels.simd import Vec, fma, get, largest, maximum, minimum, put, where
-from mcbreaks.kernels.tiles import TILE, load_strip, store_strip
+from mcbreaks.kernels.linalg import dot_lanes
+from mcbreaks.kernels.simd import (
+    LANES,
+    Vec,
+    fma,
+    get,
+    largest,
+    maximum,
+    minimum,
+    put,
+    splat,
+    sqrt,
+    store_rounded,
+    view,
+    where,
+)
+
+DRAWS = 2 * LANES
+_NEAR, _FAR = 0, 1
+_ROUNDING = 2.0**-23  # of a sum in float32, for each square root of its number of terms
+_LEAST_PIVOT = 100  # such roundings
+_MARGIN = 1.1  # on a bound; with those pivots, its own error is a few percent at most
 
 # These affect speed only.
-_LEAST_CEILING = 12  # for each regressor; under it, few tiles would be closed
-_FEWEST = 4  # rows for each regressor on a side; with fewer, most floors are zero
-_LENGTH = 0.45  # of a block, in units of (rows on the side / regressors)²
+LEAST_CEILING = 8  # for each regressor; under it, few dates would be closed
+_LONGEST = 64  # dates in a block
+_LENGTH = 0.6  # of a block, in units of (rows on the side / regressors)²
 _SHARE = 0.5  # of the rows on the side, that a block may add to them
+_DEAREST = 6  # rows to go through for each date and regressor, beyond which the scan is cheaper
+_PARTS = 4
+
+
+class Screen(NamedTuple):
+    """Scratch space, in vectors with a draw in each lane. The two sides make a tile."""
+
+    shape: tuple[int, ...]  # as long as there are regressors
+    signs: np.ndarray  # [1, side]: a row joins the near side, and leaves the far one
+    second: np.ndarray  # [pair, side]: running sums
+    factors: np.ndarray  # [regressor, column, side]
+    theta: np.ndarray  # [column, side]
+    meat: np.ndarray  # [regressor, regressor]
+    box: np.ndarray  # [centre or half width, regressor]
+    scores: np.ndarray  # [one of four rows, regressor]
+    slopes: np.ndarray  # [date of the block, regressor, side]: θ
+    errors: np.ndarray  # [date of the block]: how far rounding may have moved a residual
+    rows: np.ndarray  # [row from the near side's end, column]
+    white: np.ndarray  # [row, regressor]: orthogonal over the side at the block's last date
+
+
+def screen_space(p: int, nobs: int) -> int:
+    """Return a number of floats that is enough for `_lay_out`."""
+    fixed = 2 * math.comb(p + 2, 2) + (3 * p + 8) * (p + 1) + _LONGEST * (2 * p + 1)
+    return DRAWS * (fixed + nobs * (2 * p + 1))
+
+
+@inline
+def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+    vectors = view(space[used:], (*shape, DRAWS))
+    return vectors, used + vectors.size
+
+
+@inline
+def _lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int) -> Screen:
+    """Divide one array, so that the compiler knows every offset."""
+    p = len(shape)
+    signs, used = _take(space, 0, (1, 2))
+    second, used = _take(space, used, (pair(p, p, p) + 1, 2))
+    factors, used = _take(space, used, (p, p + 1, 2))
+    theta, used = _take(space, used, (p + 1, 2))
+    meat, used = _take(space, used, (p, p))
+    box, used = _take(space, used, (2, p))
+    scores, used = _take(space, used, (4, p))
+    slopes, used = _take(space, used, (_LONGEST, p, 2))
+    errors, used = _take(space, used, (_LONGEST,))
+    rows, used = _take(space, used, (nobs, p + 1))
+    white, used = _take(space, used, (len(rows), p))
+    return Screen(
+        shape, signs, second, factors, theta, meat, box, scores, slopes, errors, rows, white
+    )
 
 
 @leaf
-def screen_tiles(
-    columns: np.ndarray,
+def bound_dates(
+    groups: tuple[np.ndarray, np.ndarray],
     first: int,
     stop: int,
     side: int,
     ceiling: float,
-    closed: np.ndarray,
-    work: Work,
+    shape: tuple[int, ...],
+    space: np.ndarray,
+    bounds: np.ndarray,
 ) -> None:
-    """Close the tiles of dates whose bounds are under the ceiling, and leave those as values."""
-    p, tiles = len(work.shape), (stop - first - 2 * side + TILE) // TILE
-    if not ceiling > _LEAST_CEILING * p:
-        return
-    for forward in range(2):
-        steps, size, fitted, wanted = (tiles + 1 - forward) // 2, 0, 0, 0
-        for n in range(len(work.second)):
-            put(work.second, n, 0.0)
-        for step in range(-((side + TILE - 1) // TILE), steps):
-            tile = step if forward else tiles - 1 - step
-            t = first + side + TILE * tile - forward
-            add_rows(columns, t, first, stop, forward, work)
-            rows = t + 1 - first if forward else stop - (t + TILE - 1)  # on all of the tile's sides
-            if step < 0 or rows < _FEWEST * p:
-                continue
-            if size == 0:
-                dates = min(_LENGTH * rows * rows / (p * p), _SHARE * rows)
-                fitted, wanted = rows, min(int(dates) // TILE, BLOCK)
-            solve_other_side(work)
-            _keep_slopes(size, 1, work)
-            solve(work.second, work)
-            _keep_slopes(size, 0, work)
-            size += 1
-            if size < wanted and step < steps - 1:
-                continue
-            _find_box(size, work)
-            _lower_meat(columns, first if forward else stop - fitted, fitted, work)
-            for n in range(size):
-                earlier = tile - (size - 1 - n) if forward else tile + (size - 1 - n)
-                put(work.values, earlier, _bound(n, work))
-                closed[earlier] = largest(get(work.values, earlier)) < ceiling
-            size = 0
+    """Fill ``bounds`` by [date, draw], for two groups of orthonormal columns by [column, time].
 
-
-@inline
-def _keep_slopes(tile: int, longer: int, work: Work) -> None:
-    for i in range(len(work.shape)):
-        put(work.slopes, (tile, longer, i), get(work.theta, i))
-
-
-@inline
-def _find_box(tiles: int, work: Work) -> None:
-    """Find the centre and half widths of the slopes, on regressors that are made orthogonal.
-
-    `solve` has left the multipliers that make them so at one date of the block.
+    Date 0 has ``side`` rows before it. Bounds are made no tighter than the ceiling asks. The three
+    legs go forwards to the middle, backwards over all dates, and forwards from the middle, so that
+    a date's shorter side is tried first.
     """
-    p, factors = len(work.shape), work.matrices[0]
-    for k in range(p):
-        high = minimum(get(work.theta, p), -np.inf)
-        low = 0.0 - high
-        for tile in range(tiles):
-            later = get(work.theta, p) * 0.0
+    p, nobs = len(shape), stop - first
+    work, rounding = _lay_out(space, shape, nobs), _ROUNDING * math.sqrt(nobs)
+    for date in range(nobs - 2 * side + 1):
+        put(bounds, date, np.inf)
+    for leg in range(3):
+        forward = leg != 1
+        origin, step = (-side, 1) if forward else (nobs - side, -1)  # the date of an empty side
+        fewest = max(side, nobs // 2 + 1) if leg == 2 else side  # rows on the near side
+        most = min(nobs // 2, nobs - side) if leg == 0 else nobs - side
+        while most >= fewest and not _is_open(bounds, origin + step * most, ceiling):
+            most -= 1
+        if most < fewest:
+            continue
+        _read_rows(groups, first, stop, forward, most, work)
+        _begin_sides(work)
+        rows = 1
+        while rows <= most:
+            date = origin + step * rows
+            if rows < fewest or not _is_open(bounds, date, ceiling):
+                _add_row(rows - 1, work)
+                rows += 1
+                continue
+            size = _block_size(rows, most + 1 - rows, p)
+            while not _is_open(bounds, date + step * (size - 1), ceiling):
+                size -= 1
+            for n in range(size):
+                _add_row(rows - 1 + n, work)
+                _fit_sides(n, rounding, work)
+            _whiten(rows + size - 1, size, work)
+            _bound_block(rows, size, ceiling, rounding, work, bounds, date, step)
+            rows += size
+
+
+@inline
+def _is_open(bounds: np.ndarray, date: int, ceiling: float) -> bool:
+    return bool(largest(get(bounds, date)) >= ceiling)
+
+
+@inline
+def _block_size(rows: int, dates_left: int, p: int) -> int:
+    wanted = int(min(_LENGTH * rows * rows / (p * p), _SHARE * rows))
+    return min(max(wanted, _PARTS), _LONGEST, dates_left)
+
+
+@inline
+def _read_rows(
+    groups: tuple[np.ndarray, np.ndarray],
+    first: int,
+    stop: int,
+    forward: bool,
+    count: int,
+    work: Screen,
+) -> None:
+    """Take some rows from one end, with y scaled to a norm of one like the regressors."""
+    p = len(work.shape)
+    for half in range(2):
+        columns = groups[half]
+        scale = 1.0 / sqrt(dot_lanes(columns[p], columns[p], first, stop))
+        for row in range(count):
+            t = first + row if forward else stop - 1 - row
+            for i in range(p):
+                store_rounded(work.rows, (row, i, LANES * half), get(columns, (i, t)))
+            store_rounded(work.rows, (row, p, LANES * half), get(columns, (p, t)) * scale)
+
+
+@inline
+def _begin_sides(work: Screen) -> None:
+    """Give every row to the far side, whose moments are then I and 0."""
+    p = len(work.shape)
+    put(work.signs, (0, _NEAR), 1.0)
+    put(work.signs, (0, _FAR), -1.0)
+    for n in range(len(work.second)):
+        put(work.second, n, 0.0)
+    for i in range(p):
+        put(work.second, (pair(i, i, p), _FAR), 1.0)
+
+
+@inline
+def _add_row(row: int, work: Screen) -> None:
+    p = len(work.shape)
+    for i in range(p + 1):
+        value = get(work.signs, 0) * get(work.rows, (row, i))
+        for j in range(i, p + 1):
+            n = pair(i, j, p)
+            put(work.second, n, fma(value, get(work.rows, (row, j)), get(work.second, n)))
+
+
+@inline
+def _fit_sides(date: int, rounding: float, work: Screen) -> None:
+    """Keep both sides' slopes at one date of the block."""
+    p = len(work.shape)
+    solve(work.second, work.factors, work.theta, p, rounding)
+    near = far = splat(np.float32(0))  # sums of inverse pivots, which magnify rounding
+    for i in range(p):
+        put(work.slopes, (date, i), get(work.theta, i))
+        near = near - get(work.factors, (i, i, _NEAR))
+        far = far - get(work.factors, (i, i, _FAR))
+    size = sqrt(get(work.second, (pair(p, p, p), _NEAR)))
+    put(work.errors, date, near * size * rounding)
+    too_singular, slope = far * (_LEAST_PIVOT * rounding) > 1.0, get(work.theta, (0, _FAR))
+    put(work.slopes, (date, 0, _FAR), where(too_singular, np.nan, slope))
+
+
+@inline
+def _whiten(rows: int, dates: int, work: Screen) -> None:
+    """Turn rows and slopes to regressors that are orthogonal, on which a box is tight."""
+    p, factors = len(work.shape), work.factors
+    for row in range(rows):
+        for i in range(p):
+            value = get(work.rows, (row, i))
+            for k in range(i):
+                value = fma(get(factors, (i, k, _NEAR)), get(work.white, (row, k)), value)
+            put(work.white, (row, i), value)
+    for date in range(dates):
+        for k in range(p):
+            slope = get(work.slopes, (date, k, _NEAR))
             for i in range(k + 1, p):
-                later = fma(load_strip(factors, (i, k, 1)), get(work.slopes, (tile, 0, i)), later)
-            slope = get(work.slopes, (tile, 0, k)) - later
-            low, high = minimum(slope, low), maximum(slope, high)
-        put(work.weights, 0, low)
-        put(work.weights, 1, high)
-        least, most = load_strip(work.weights, (0, 0)), load_strip(work.weights, (1, 0))
-        for date in range(1, TILE):
-            least = minimum(load_strip(work.weights, (0, date)), least)
-            most = maximum(load_strip(work.weights, (1, date)), most)
-        store_strip(work.box, (0, k), (most + least) * 0.5)
-        store_strip(work.box, (1, k), (most - least) * 0.5)
+                slope = slope - get(factors, (i, k, _NEAR)) * get(work.slopes, (date, i, _NEAR))
+            put(work.slopes, (date, k, _NEAR), slope)
 
 
 @inline
-def _lower_meat(columns: np.ndarray, first: int, count: int, work: Work) -> None:
-    """Factorise Σ floor² w w' over some rows: D⁻¹ on the diagonal, negated multipliers below it."""
-    p, rows, white, lower = len(work.shape), work.rows, work.weights, work.lower
-    for i in range(p):
-        for j in range(i, p):
-            store_strip(lower, (i, j), 0.0)
-    for t in range(first, first + count, TILE):
-        take_rows(columns, t, first, first + count, work)
-        residual = get(rows, p)
-        slack = residual * 0.0
-        for i in range(p):
-            value = get(rows, i)
-            for k in range(i):
-                value = fma(load_strip(work.matrices, (0, i, k, 1)), get(white, k), value)
-            put(white, i, value)
-            residual = fma(load_strip(work.box, (0, i)), value, residual)
-            slack = fma(load_strip(work.box, (1, i)), maximum(value, 0.0 - value), slack)
-        floor = maximum(maximum(residual, 0.0 - residual) - slack, 0.0)
-        for i in range(p):
-            put(white, i, floor * get(rows, i))
-        for i in range(p):
-            for j in range(i, p):
-                entry = load_strip(lower, (i, j))
-                for row in range(TILE):
-                    entry = fma(load_strip(white, (i, row)), load_strip(white, (j, row)), entry)
-                store_strip(lower, (i, j), entry)
-    for i in range(p):
-        smallest = 1e-9 * load_strip(lower, (i, i))
-        for j in range(i, p):
-            entry = load_strip(lower, (i, j))
-            for k in range(i):
-                entry = fma(load_strip(lower, (i, k)), load_strip(lower, (k, j)), entry)
-            store_strip(lower, (i, j), entry)
-        pivot = load_strip(lower, (i, i))
-        inverse = where(pivot > smallest, 1.0 / pivot, np.nan)
-        store_strip(lower, (i, i), inverse)
-        for j in range(i + 1, p):
-            store_strip(lower, (j, i), 0.0 - load_strip(lower, (i, j)) * inverse)
+def _bound_block(
+    rows: int,
+    size: int,
+    ceiling: float,
+    rounding: float,
+    work: Screen,
+    bounds: np.ndarray,
+    date: int,
+    step: int,
+) -> None:
+    """Bound a block whose first date has ``rows``, in ever smaller parts while that pays."""
+    length = size
+    while length == size or rows <= _DEAREST * len(work.shape) * length:
+        for start in range(0, size, length):
+            low, high = size, 0
+            for n in range(start, min(start + length, size)):
+                if _is_open(bounds, date + step * n, ceiling):
+                    low, high = min(low, n), n + 1
+            if low < high:
+                _lower_meat(rows + low, _find_box(low, high, work), work)
+                _factorise(_LEAST_PIVOT * rounding, work)
+            for n in range(low, high):
+                at = date + step * n
+                put(bounds, at, minimum(_bound(n, work), get(bounds, at)))
+        if length == 1:
+            break
+        length = (length + _PARTS - 1) // _PARTS
 
 
 @inline
-def _bound(tile: int, work: Work) -> Vec:
-    """Return the bounds of one tile of the block; infinite where a side is collinear."""
-    bound = get(work.slopes, (tile, 0, 0)) * 0.0
+def _find_box(first: int, stop: int, work: Screen) -> Vec:
+    """Find the centre and half widths of some dates' slopes, and return their largest error."""
     for i in range(len(work.shape)):
-        value = get(work.slopes, (tile, 1, i))
+        low = high = get(work.slopes, (first, i, _NEAR))
+        for date in range(first + 1, stop):
+            slope = get(work.slopes, (date, i, _NEAR))
+            low, high = minimum(slope, low), maximum(slope, high)
+        put(work.box, (0, i), (high + low) * 0.5)
+        put(work.box, (1, i), (high - low) * 0.5)
+    error = splat(np.float32(0))
+    for date in range(first, stop):  # a side that has no fit leaves no floor
+        own = get(work.errors, date)
+        error = maximum(where(own >= 0.0, own, np.inf), error)
+    return error
+
+
+@inline
+def _lower_meat(rows: int, error: Vec, work: Screen) -> None:
+    """Put Σ floor² w w' over some rows in the upper triangle of ``work.meat``."""
+    p, scores, meat = len(work.shape), work.scores, work.meat
+    for i in range(p):
+        for j in range(i, p):
+            put(meat, (i, j), 0.0)
+    for start in range(0, rows, 4):
+        for n in range(4):
+            row = min(start + n, rows - 1)
+            residual, slack = get(work.rows, (row, p)), error
+            for i in range(p):
+                value = get(work.white, (row, i))
+                residual = fma(get(work.box, (0, i)), value, residual)
+                slack = fma(get(work.box, (1, i)), maximum(value, 0.0 - value), slack)
+            floor = maximum(maximum(residual, 0.0 - residual) - slack, 0.0)
+            if start + n >= rows:
+                floor = splat(np.float32(0))
+            for i in range(p):
+                put(scores, (n, i), floor * get(work.rows, (row, i)))
+        for i in range(p):
+            a, b = get(scores, (0, i)), get(scores, (1, i))
+            c, d = get(scores, (2, i)), get(scores, (3, i))
+            for j in range(i, p):
+                entry = fma(a, get(scores, (0, j)), get(meat, (i, j)))
+                entry = fma(c, get(scores, (2, j)), fma(b, get(scores, (1, j)), entry))
+                put(meat, (i, j), fma(d, get(scores, (3, j)), entry))
+
+
+@inline
+def _factorise(least: float, work: Screen) -> None:
+    """Put D⁻¹ on the meat's diagonal, and negated multipliers below it."""
+    p, meat = len(work.shape), work.meat
+    for i in range(p):
+        smallest = fma(get(meat, (i, i)), least, 1e-30)
+        for j in range(i, p):
+            entry = get(meat, (i, j))
+            for k in range(i):
+                entry = fma(get(meat, (i, k)), get(meat, (k, j)), entry)
+            put(meat, (i, j), entry)
+        pivot = get(meat, (i, i))
+        inverse = where(pivot > smallest, 1.0 / pivot, np.nan)
+        put(meat, (i, i), inverse)
+        for j in range(i + 1, p):
+            put(meat, (j, i), 0.0 - get(meat, (i, j)) * inverse)
+
+
+@inline
+def _bound(date: int, work: Screen) -> Vec:
+    """Return the bounds at one date of the block, or NaN."""
+    bound = splat(np.float32(0))
+    for i in range(len(work.shape)):
+        value = get(work.slopes, (date, i, _FAR))
         for k in range(i):
-            value = fma(load_strip(work.lower, (i, k)), get(work.weights, k), value)
-        put(work.weights, i, value)
-        bound = fma(value * value, load_strip(work.lower, (i, i)), bound)
-    return minimum(bound * 1.001, np.inf)  # which allows for rounding
+            value = fma(get(work.meat, (i, k)), get(work.scores, (0, k)), value)
+        put(work.scores, (0, i), value)
+        bound = fma(value * value, get(work.meat, (i, i)), bound)
+    return bound * _MARGIN

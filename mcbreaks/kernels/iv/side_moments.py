@@ -25,7 +25,7 @@ from mcbreaks.kernels.simd import (
 )
 from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
 
-BLOCK = 16  # the most tiles that `screen` bounds together
+SINGULAR = 1e-13  # a pivot of the moments of orthonormal regressors
 _MOST_CANCELLATION = 1e9  # in the fourth moments, which leaves seven digits
 # [forward, row, date, lane]: whether a row of a tile belongs to the side of each of its dates.
 _INSIDE = np.repeat(np.array([np.tri(TILE), np.tri(TILE).T])[..., None], STRIP, axis=3)
@@ -44,9 +44,6 @@ class Work(NamedTuple):
     theta: np.ndarray  # [column]
     weights: np.ndarray  # the pairs of θ, then e² in each of the tile's rows
     matrices: np.ndarray  # [3, regressor, column]
-    slopes: np.ndarray  # [tile of a block, shorter or longer side, regressor]: θ
-    box: np.ndarray  # strips: [centre or half width, regressor]
-    lower: np.ndarray  # strips: [regressor, regressor]
     meat: np.ndarray  # [tile, pair of regressors]: the shorter side's Σ e² w w'; [-1], the longer's
     values: np.ndarray  # [tile]: the sum of squares explained, then the statistic
 
@@ -78,8 +75,8 @@ def work_space(p: int, nobs: int, wald: bool) -> int:
     """Return a number of floats that is enough for `lay_out`."""
     pairs, tiles = math.comb(p + 2, 2), nobs // TILE + 1
     meats = tiles + 1 if wald else 1
-    in_tiles = (4 + meats) * pairs + (3 * p + 2) * (p + 1) + TILE + 2 * BLOCK * p + tiles
-    return STRIP * (TILE * in_tiles + 2 * math.comb(p + 4, 4) + (p + 2) * p)
+    in_tiles = (4 + meats) * pairs + (3 * p + 2) * (p + 1) + TILE + tiles
+    return STRIP * (TILE * in_tiles + 2 * math.comb(p + 4, 4))
 
 
 @inline
@@ -96,15 +93,12 @@ def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) ->
     weights, used = _take(space, used, (count + TILE, TILE))
     matrices, used = _take(space, used, (3, p, p + 1, TILE))
     saved, used = _take(space, used, (len(sums),))
-    slopes, used = _take(space, used, (BLOCK, 2, p, TILE))
-    box, used = _take(space, used, (2, p))
-    lower, used = _take(space, used, (p, p))
     tiles = nobs // TILE + 1
     meats = tiles + 1 if wald else 1
     meat, used = _take(space, used, (meats, (p * (p + 1) // 2 + 1) // 2 * 2, TILE))
     values, used = _take(space, used, (tiles, TILE))
     arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices
-    return Work(shape, *arrays, slopes, box, lower, meat, values)
+    return Work(shape, *arrays, meat, values)
 
 
 @inline
@@ -159,9 +153,11 @@ def add_fourth_moments(work: Work) -> None:
 
 
 @inline
-def solve(second: np.ndarray, work: Work) -> Vec:
-    """Set θ from the side's normal equations, and return its explained sum of squares."""
-    p, matrix, theta = len(work.shape), work.matrices[0], work.theta
+def solve(second: np.ndarray, matrix: np.ndarray, theta: np.ndarray, p: int, least: float) -> Vec:
+    """Set θ from a side's normal equations, and return its explained sum of squares.
+
+    Both are NaN unless every pivot is above ``least``.
+    """
     explained = get(second, 0) * 0.0
     for i in range(p):  # row by row, D⁻¹ on the diagonal and the multipliers below it
         for j in range(i, p + 1):
@@ -170,7 +166,7 @@ def solve(second: np.ndarray, work: Work) -> Vec:
                 entry = fma(get(matrix, (i, k)), get(matrix, (k, j)), entry)
             put(matrix, (i, j), entry)
         pivot = get(matrix, (i, i))
-        inverse = where(pivot > 1e-13, -1.0 / pivot, np.nan)  # negated, so that updates are sums
+        inverse = where(pivot > least, -1.0 / pivot, np.nan)  # negated, so that updates are sums
         put(matrix, (i, i), inverse)
         for j in range(i + 1, p):
             put(matrix, (j, i), get(matrix, (i, j)) * inverse)
@@ -193,7 +189,7 @@ def solve_other_side(work: Work) -> None:
         for j in range(i, p + 1):
             identity = 1.0 if i == j else 0.0
             put(other, pair(i, j, p), identity - get(work.second, pair(i, j, p)))
-    solve(other, work)
+    solve(other, work.matrices[0], work.theta, p, SINGULAR)
 
 
 @inline

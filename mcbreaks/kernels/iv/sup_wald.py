@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.iv.screen import screen_tiles
+from mcbreaks.kernels.iv.screen import DRAWS, LEAST_CEILING, bound_dates, screen_space
 from mcbreaks.kernels.iv.side_moments import (
+    SINGULAR,
     Work,
     add_fourth_moments,
     add_rows,
@@ -43,7 +44,7 @@ from mcbreaks.kernels.simd import (
     view,
     where,
 )
-from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, store_strip
+from mcbreaks.kernels.tiles import STRIP, TILE, load_strip, load_widened, store_strip
 
 _WORTH_UNROLLING = 10**8  # rows of draws, which take about as long as compiling does
 _rows_scanned: Counter[int] = Counter()  # by the number of regressors
@@ -73,7 +74,8 @@ def sup_statistics(
     shape = (0,) * p if unroll else np.zeros(p)
     space = aligned((work_space(p, nobs, wald),), np.float64)
     tasks, out = Tasks(jobs, spans, sides, ceilings, wald), np.empty((len(jobs), groups, LANES))
-    _scan_all(draws, tasks, shape, term_places(p), space, unroll or None, out)
+    screen = aligned((screen_space(p, nobs),), np.float32) if unroll else None
+    _scan_all(draws, tasks, shape, term_places(p), space, screen, out)
     return out.reshape(len(jobs), groups * LANES)
 
 
@@ -100,19 +102,30 @@ def _scan_all(
     shape: Any,
     places: np.ndarray,
     space: np.ndarray,
-    screen: bool | None,
+    screen: np.ndarray | None,
     out: np.ndarray,
 ) -> None:
     (width, nobs), wald = draws.shape[2:4], tasks.wald
     scratch, closed = np.empty((3, width, LANES)), np.empty(nobs, np.bool_)
+    bounds = np.empty((nobs, DRAWS), np.float32)
     for n in range(len(tasks.jobs)):
-        first, stop = tasks.spans[n, 0], tasks.spans[n, 1]
-        for group in range(draws.shape[1]):
-            columns = draws[tasks.jobs[n], group]
-            orthonormalise_lanes(columns, first, stop, scratch)
+        first, stop, side = tasks.spans[n, 0], tasks.spans[n, 1], tasks.sides[n]
+        groups, screened = draws[tasks.jobs[n]], False
+        for group in range(len(groups)):
+            if group % 2 == 0:  # the screen takes two groups at once
+                last = min(group + 1, len(groups) - 1)
+                for each in range(group, last + 1):
+                    orthonormalise_lanes(groups[each], first, stop, scratch)
+                if screen is not None:  # numba compiles this branch only if it is taken
+                    both, ceiling = (groups[group], groups[last]), tasks.ceilings[n]
+                    screened = wald and ceiling > LEAST_CEILING * (width - 1)
+                    if screened:
+                        bound_dates(both, first, stop, side, ceiling, shape, screen, bounds)
+            columns = groups[group]
             for lane in range(0, LANES, STRIP):
                 strip = view(columns[0, 0, lane:], columns.shape)
-                most = _scan_strip(strip, tasks, n, shape, places, space, screen, closed)
+                own = view(bounds[0, group % 2 * LANES + lane :], (nobs * screened, DRAWS))
+                most = _scan_strip(strip, tasks, n, shape, places, space, own, closed)
                 store_strip(out, (n, group, lane), most)
             best = get(out, (n, group))
             if not wald:
@@ -128,17 +141,24 @@ def _scan_strip(
     shape: Any,
     places: np.ndarray,
     space: np.ndarray,
-    screen: bool | None,
+    bounds: np.ndarray,
     closed: np.ndarray,
 ) -> Vec:
-    """Screen and scan one span. `lay_out` counts no references, so only a leaf may call it."""
+    """Scan one span, but for the tiles of dates whose ``bounds``, if any, are under its ceiling.
+
+    `lay_out` counts no references, so only a leaf may call it.
+    """
     first, stop, side = tasks.spans[n, 0], tasks.spans[n, 1], tasks.sides[n]
-    ceiling = tasks.ceilings[n] if tasks.wald else 0.0
+    ceiling, dates = tasks.ceilings[n] if tasks.wald else 0.0, stop - first - 2 * side + 1
     work = lay_out(space, shape, columns.shape[1], tasks.wald)
     for tile in range(len(work.values)):
         closed[tile] = False
-    if screen is not None:  # numba compiles this branch only if it is taken
-        screen_tiles(columns, first, stop, side, ceiling, closed, work)
+    if len(bounds):
+        for tile in range((dates + TILE - 1) // TILE):
+            for row in range(TILE):
+                bound = load_widened(bounds, min(TILE * tile + row, dates - 1))
+                store_strip(work.values, (tile, row), bound)
+            closed[tile] = largest(get(work.values, tile)) < ceiling
     return _scan(columns, first, stop, side, tasks.wald, ceiling, places, closed, work)
 
 
@@ -185,7 +205,7 @@ def _scan(
             t = first + side + TILE * tile - forward
             add_rows(columns, t, first, stop, forward, work)
             if step >= 0 and not closed[tile]:
-                value = solve(work.second, work)
+                value = solve(work.second, work.matrices[0], work.theta, len(work.shape), SINGULAR)
                 if wald:
                     meat = work.meat[tile if step < middle else -1]
                     inexact = cancels(work, value)

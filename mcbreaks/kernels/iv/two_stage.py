@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from mcbreaks.kernels.jit import inline, kernel, leaf
-from mcbreaks.kernels.linalg import COLLINEAR
-from mcbreaks.kernels.simd import LANES, Vec, fma, get, load, put, splat, sqrt, where
+from mcbreaks.kernels.jit import kernel, leaf
+from mcbreaks.kernels.linalg import COLLINEAR, dot_lanes
+from mcbreaks.kernels.simd import LANES, fma, get, load, put, splat, sqrt, where
 
 _ROWS = 16  # taken at a time, so that a column's stay in the nearest cache
-
-
-@inline
-def _dot(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> Vec:
-    even, odd = splat(0.0), splat(0.0)
-    for t in range(first, stop - 1, 2):
-        even, odd = fma(get(a, t), get(b, t), even), fma(get(a, t + 1), get(b, t + 1), odd)
-    return fma(get(a, stop - 1), get(b, stop - 1), even) + odd if (stop - first) & 1 else even + odd
 
 
 @leaf
@@ -26,8 +18,8 @@ def orthonormalise_lanes(columns: np.ndarray, first: int, stop: int, scratch: np
     """
     width, floors, products, slopes = len(columns), scratch[0], scratch[1], scratch[2]
     for k in range(width):
-        put(floors, k, COLLINEAR * _dot(columns[k], columns[k], first, stop))
-        put(products, k, _dot(columns[0], columns[k], first, stop))
+        put(floors, k, COLLINEAR * dot_lanes(columns[k], columns[k], first, stop))
+        put(products, k, dot_lanes(columns[0], columns[k], first, stop))
     for j in range(width):
         column, following, square = columns[j], columns[min(j + 1, width - 1)], get(products, j)
         scale = where(
@@ -43,8 +35,9 @@ def orthonormalise_lanes(columns: np.ndarray, first: int, stop: int, scratch: np
             for k in range(j + 1, width):
                 other, slope, product = columns[k], get(slopes, k), splat(0.0)
                 for t in range(start, end):
-                    put(other, t, fma(slope, get(column, t), get(other, t)))
-                    product = fma(get(following, t), get(other, t), product)
+                    left = fma(slope, get(column, t), get(other, t))
+                    put(other, t, left)
+                    product = fma(get(following, t), left, product)
                 put(products, k, get(products, k) + product)
 
 

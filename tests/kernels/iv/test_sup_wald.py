@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mcbreaks.kernels.iv.sup_wald import sup_statistics
@@ -67,6 +67,33 @@ def test_the_screen_never_falls_below_a_statistic(seed, nobs, first):
         assert ((bounded >= ceiling) == (exact >= ceiling)).all()
 
 
+@given(
+    seed=st.integers(0, 10**6),
+    nobs=st.integers(40, 500),
+    groups=st.integers(1, 3),
+    gap=st.sampled_from([1, 1e-1, 1e-2, 1e-3, 1e-4]),
+    noise=st.sampled_from([1, 1e-2, 1e-4, 1e-6, 1e-8]),
+    shift=st.sampled_from([0, 0.3, 1]),
+    unit=st.sampled_from([1, 1e-40, 1e40]),
+)
+def test_float32_costs_the_screen_no_decision(seed, nobs, groups, gap, noise, shift, unit):
+    assume(gap >= 1e-2 or noise >= 1e-2)  # beyond both, the scan in float64 is no reference
+    rng = np.random.default_rng(seed)
+    draws = rng.standard_normal((1, groups, P + 1, nobs, LANES))
+    columns = np.moveaxis(draws[0], 0, -1)
+    collinear, quiet = (slice(*sorted(rng.integers(-nobs, 2 * nobs, 2).clip(0))) for _ in range(2))
+    columns[0, collinear] = columns[1, collinear] + gap * columns[0, collinear]
+    columns[-1, quiet] *= noise
+    columns[-1, quiet] += shift * columns[2, quiet]
+    columns[-1] *= unit
+    task = np.array([0]), np.array([(0, nobs)]), np.array([max(nobs // 7, P + 2)]), True
+    exact = sup_statistics(draws.copy(), *task, np.zeros(1), True)
+    for ceiling in (40, 100, 1e4, np.inf):
+        bounded = sup_statistics(draws.copy(), *task, np.array([ceiling]), True)
+        assert not (bounded < exact * (1 - 1e-6)).any()
+        assert ((bounded >= ceiling) == (exact >= ceiling)).all()
+
+
 def test_the_screen_closes_dates():
     draws = np.random.default_rng(1).standard_normal((P + 1, 200, LANES))
     screened, plain = (scan(draws, (0, 200), 30, ceiling=1e3, unroll=x) for x in (True, False))
@@ -80,11 +107,11 @@ def test_the_kernel_for_any_number_of_regressors_gives_the_same_bits(wald):
     np.testing.assert_array_equal(unrolled, general)
 
 
-@pytest.mark.parametrize("wald", [True, False])
-def test_a_span_with_no_date_has_no_statistic(wald):
+@pytest.mark.parametrize(("wald", "ceiling"), [(True, 0.0), (True, 1e3), (False, 0.0)])
+def test_a_span_with_no_date_has_no_statistic(wald, ceiling):
     draws = np.random.default_rng(1).standard_normal((1, 1, P + 1, 40, LANES))
     spans, sides = np.array([(0, 29), (29, 40)]), np.array([6, 6])
-    values = sup_statistics(draws, np.zeros(2, int), spans, sides, wald, np.zeros(2))
+    values = sup_statistics(draws, np.zeros(2, int), spans, sides, wald, np.full(2, ceiling), True)
     assert (values[0] > 0).all() and np.isnan(values[1]).all()
 
 
