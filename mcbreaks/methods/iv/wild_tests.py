@@ -20,6 +20,7 @@ from mcbreaks.methods.regression.batch import Batch
 INSTALMENT = 2 * LANES  # draws from one stream, and between two looks at the decision
 _CHUNK = 2**18  # numbers in the second stages of one call, so that they stay in cache
 _FARTHEST = 1e6  # residual standard deviations, at which a draw's sup-Wald keeps about four digits
+Regimes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class WildTest:
@@ -96,9 +97,14 @@ class WildTest:
         step = min(max(1, _CHUNK // (draws * nobs * (p + 1))), len(series))
         scratch = aligned((len(equations.lags) + 1, nobs, LANES), np.float64)
         space = aligned((step, draws // LANES, p + 1, nobs, LANES), np.float64)
-        results = []
+        jobs, spans, sides = self.tested_regimes(series)
+        kept = spans[:, 1] - spans[:, 0] <= self._longest
+        jobs, spans, sides, results = jobs[kept], spans[kept], sides[kept], []
         for first in range(0, len(series), step):
-            some = series[first : first + step]
+            some, own = (
+                series[first : first + step],
+                slice(*jobs.searchsorted([first, first + step])),
+            )
             moved, second = self.deviations(some, shocks[first : first + step]), space[: len(some)]
             second_stages(
                 equations.sample[some],
@@ -109,14 +115,15 @@ class WildTest:
                 scratch,
                 second,
             )
-            results.append(self._of_second_stages(second, some, needed or draws))
+            regimes = jobs[own] - first, spans[own], sides[own]
+            results.append(self._of_second_stages(second, some, regimes, needed or draws))
         return np.concatenate(results)
 
-    def _of_second_stages(self, second: np.ndarray, series: np.ndarray, needed: int) -> np.ndarray:
+    def _of_second_stages(
+        self, second: np.ndarray, series: np.ndarray, regimes: Regimes, needed: int
+    ) -> np.ndarray:
         (_, breaks, udmax), settings, p = self.hypothesis, self.settings, self.batch.q
-        jobs, spans, sides = self.tested_regimes(series)
-        if not (kept := spans[:, 1] - spans[:, 0] <= self._longest).all():
-            jobs, spans, sides = jobs[kept], spans[kept], sides[kept]
+        jobs, spans, sides = regimes
         largest = np.full((len(series), needed), np.nan)
         one_break = breaks == 1 and not udmax
         in_lanes = settings.form == "f" or settings.covariance == "white"
@@ -137,7 +144,7 @@ class WildTest:
         drawn = Batch(raw[:, :needed].reshape(-1, *raw.shape[2:]), p)
         return test(drawn, breaks, settings).reshape(largest.shape)
 
-    def tested_regimes(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def tested_regimes(self, series: np.ndarray) -> Regimes:
         """Return the null's regimes that have room for a break.
 
         Each has its place among ``series``, its span, and the fewest rows on a side.
