@@ -5,6 +5,7 @@ import uuid
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import cloudpickle
 import numpy as np
@@ -57,10 +58,20 @@ class Parcel:
         if self.isolated:
             with borrowed(self.token, self.pickled, self.time_limit) as child:
                 return _despite_crashes(child, method, points, replications, wanted, check)
+        _keep_freed_memory()
         started = time.thread_time()
         block: Block = getattr(self.job, method)(points, replications, wanted, Trace())
         block.seconds = time.thread_time() - started
         return block
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc handing each batch of draws back to the system, and faulting it in again.
+
+    It keeps up to twice the largest block that it has seen freed: see mallopt(3).
+    """
+    np.empty(2**24, np.uint8)
 
 
 def _despite_crashes(
