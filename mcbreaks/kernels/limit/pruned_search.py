@@ -26,8 +26,12 @@ from mcbreaks.kernels.simd import (
 
 NEVER = np.float32(-np.inf)
 ROUNDING = 1 - 1e-5  # bounds and exact values round differently, by far less than this
-FIRST_GUESS = 1.0  # of the previous q's gap between the bound and the optimum
+
+# These affect speed only. A pass costs steeply more as its floor falls below the optimum.
+FIRST_GUESS = 1.05  # of the expected gap between the bound and the optimum
 WIDENING = 1.35  # of the gap, after a floor that was too high
+LEARNING = 0.1  # the weight of the latest path in a design's usual gap
+PERSISTENCE, NEWS = 0.5, 0.4  # of a path's excess over the usual gap, from one q to the next
 
 
 class Search(NamedTuple):
@@ -81,20 +85,21 @@ def best_gains(
     weights: np.ndarray,
     design: tuple[int, int, int],
     work: Search,
-    gaps: np.ndarray,
+    gaps: tuple[np.ndarray, np.ndarray],
     best: np.ndarray,
 ) -> None:
     """Put the largest total gain with k breaks in ``best[k - 1]``, for feasible k.
 
     ``design`` is (T, q, least segment length), and ``norms`` holds ‖S_t‖² for that q. ``gaps``
-    carries the distance from bound to optimum from one call to the next; it affects speed only.
+    affects speed only. It holds the design's usual distance from bound to optimum, and the share
+    by which this path has exceeded that at smaller q; both are brought up to date.
     """
     nobs, _, min_size = design
-    layers = len(best)
+    layers, (usual, excess) = len(best), gaps
     _bound_ahead(norms, bounds, weights, nobs, min_size, layers, work)
     for k in range(layers):
         best[k] = NEVER
-        work.floor[k] = work.bound[k] - FIRST_GUESS * gaps[k]
+        work.floor[k] = work.bound[k] - FIRST_GUESS * usual[k] * (1 + excess[k])
     while layers > 0:
         _forward(path, bounds, weights, design, layers, work, best)
         unsettled = 0
@@ -107,7 +112,12 @@ def best_gains(
                 unsettled = k + 1
         layers = unsettled
     for k in range(len(best)):
-        gaps[k] = max(work.bound[k] - best[k], 0)
+        gap = max(work.bound[k] - best[k], 0)
+        if usual[k] > 0.01:
+            excess[k] = PERSISTENCE * excess[k] + NEWS * (gap / usual[k] - 1)
+            usual[k] += LEARNING * (gap - usual[k])
+        else:
+            usual[k] = gap
 
 
 @inline
@@ -182,7 +192,7 @@ def _forward(
                     end = first + lowest_bit(alive)
                     alive &= alive - 1
                     reach = load(work.value, (before, BLOCK * start)) + bounds[start, end]
-                    rows = bits(reach >= work.needed[end])
+                    rows = bits(reach >= _worth_offering(work, now, end))
                     value = _extend(path, q, work.value[before], weights, start, rows, end)
                     count = _reach(work, now, end, value, count)
             work.peak[before, start] = NEVER
@@ -212,6 +222,16 @@ def _set_needed(layer: int, layers: int, first: int, last: int, work: Search) ->
             surplus = maximum(load(work.ahead, (k - layer, block)) - floor, surplus)
         store(work.needed, block, 0.0 - surplus)
     store(work.needed, last + 1, np.inf)
+
+
+@inline
+def _worth_offering(work: Search, now: int, block: int) -> float:
+    """Return the least value that can matter: one that is needed, and beats some date's own."""
+    needed: float = work.needed[block]
+    if work.peak[now, block] == NEVER:
+        return needed
+    least = -largest(0.0 - load(work.value, (now, BLOCK * block)))
+    return max(needed, least * ROUNDING)
 
 
 @inline

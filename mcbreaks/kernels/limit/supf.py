@@ -52,8 +52,8 @@ def supf_on_grid(
     work: tuple[object, ...]
     if nobs >= PRUNE_FROM if prune is None else prune:
         bounds = allocate_bounds(nobs, qs, int(min_sizes[0]))
-        norms, gaps = aligned((dates,), np.float32), np.zeros(shape[1:], np.float32)
-        search, work = _pruned, (bounds, allocate_search(nobs, max_breaks), norms, gaps)
+        norms, usual_gaps = aligned((dates,), np.float32), np.zeros(shape, np.float32)
+        search, work = _pruned, (bounds, allocate_search(nobs, max_breaks), norms, usual_gaps)
     else:
         work = (allocate_dense(nobs, shape),)
 
@@ -107,7 +107,7 @@ def _pruned(
     bounds: GainBounds,
     work: Search,
     norms: np.ndarray,
-    gaps: np.ndarray,
+    usual_gaps: np.ndarray,
     best: np.ndarray,
 ) -> None:
     _read_bridge(bridge, grid)
@@ -115,6 +115,7 @@ def _pruned(
     if max_breaks > 1:
         bound_gains(path, nobs, grid.min_sizes[0], bounds)
     norms.fill(0)
+    excess = np.zeros(best.shape[1:], np.float32)
     for dim in range(len(path)):
         for t in range(0, nobs + 1, BLOCK):
             store(norms, t, add_square(load(norms, t), load(path, (dim, t))))
@@ -123,5 +124,5 @@ def _pruned(
             continue
         for n, size in enumerate(grid.min_sizes):
             design, fitting = (nobs, dim + 1, size), best[slot, n, : nobs // size - 1]
-            limits = bounds.bounds[slot]
-            best_gains(path, norms, limits, grid.weights[n], design, work, gaps[n], fitting)
+            limits, gaps = bounds.bounds[slot], (usual_gaps[slot, n], excess[n])
+            best_gains(path, norms, limits, grid.weights[n], design, work, gaps, fitting)
