@@ -4,13 +4,17 @@ The peak is measured, by a loop of independent fused multiply-adds. Each counts 
 """
 
 from math import comb
+from types import FunctionType
+from unittest.mock import patch
 
 import numba
 import numpy as np
 
 from benchmarks.timing import best_time, show
 from mcbreaks.kernels.iv.sup_wald import sup_statistics
+from mcbreaks.kernels.limit import pruned_search, supf
 from mcbreaks.kernels.limit.gain_bounds import BLOCK, allocate_bounds, bound_gains
+from mcbreaks.kernels.limit.pruned_search import _extend
 from mcbreaks.kernels.limit.supf import draw_bridge, supf_on_grid
 from mcbreaks.kernels.random import open_streams
 from mcbreaks.kernels.simd import LANES, aligned, fma, splat, total
@@ -37,17 +41,49 @@ def bounds_alone(path, nobs, shortest, work):
     bound_gains(path, nobs, shortest, work)
 
 
+@numba.njit
+def extend_and_count(path, q, gained, weights, start, rows, end):
+    """Add the vector operations of a step to the last of the path's padding, which is not read."""
+    starts = sum([rows >> row & 1 for row in range(BLOCK)])
+    path[-1, -1] += starts * (3 * q + 3)
+    return _extend(path, q, gained, weights, start, rows, end)
+
+
+def operations_on_dates(design, bridges):
+    """Count the operations of a path's exact steps, in a copy of the kernel."""
+
+    def copy(routine, **callees):
+        function = routine.function
+        return numba.njit(FunctionType(function.__code__, function.__globals__ | callees))
+
+    forward = copy(pruned_search._forward, _extend=extend_and_count)
+    kernel = copy(supf._pruned, best_gains=copy(pruned_search.best_gains, _forward=forward))
+    counts = []
+
+    def count(bridge, grid, *work):
+        grid.path[-1, -1] = 0
+        kernel(bridge, grid, *work)
+        counts.append(BLOCK * float(grid.path[-1, -1]))
+
+    with patch.object(supf, "_pruned", count):
+        search = supf_on_grid(*design)
+    for bridge in bridges:
+        search(bridge)
+    return np.mean(counts)
+
+
 def peak():
     """Return the operations on float64 in a second; there are twice as many on float32."""
     chains, wide = (12, (0,)) if STRIP == LANES else (6, ())
     return 2 * LANES * chains * 10**7 / best_time(lambda: multiply_adds(10**7, 0.5, wide))
 
 
-def limit_law(most, nobs=3600, dims=20, shortest=180, count=20):
+def limit_law(most, nobs=3600, dims=20, shortest=180, count=50):
     streams, qs = open_streams(seeds_from(1, count)("walk")), np.arange(1, dims + 1)
     bridges = np.empty((count, dims, nobs + 1), np.float32)
     drawing = best_time(lambda: [draw_bridge(streams, n, x) for n, x in enumerate(bridges)]) / count
-    search = supf_on_grid(nobs, qs, shortest * np.arange(1, 6), 9)
+    design = nobs, qs, shortest * np.arange(1, 6), 9
+    search = supf_on_grid(*design)
     whole = best_time(lambda: [search(x) for x in bridges]) / count + drawing
     work, path = allocate_bounds(nobs, qs, shortest), np.pad(bridges[0], ((0, 0), (0, BLOCK)))
     bounding = best_time(lambda: bounds_alone(path, nobs, shortest, work), 20)
@@ -55,10 +91,16 @@ def limit_law(most, nobs=3600, dims=20, shortest=180, count=20):
     vectors = [last - distance - apart + 1 for distance in range(apart, last - apart + 1, BLOCK)]
     # A pair of dates takes 5 operations for each q, and a single date 5.75.
     lanes = sum(vectors[: work.near]) * BLOCK**2 * 5 + sum(vectors[work.near :]) * 2 * BLOCK * 5.75
-    share = lanes * BLOCK * dims / bounding / (2 * most)
-    show("limit law: drawing the walk", f"{drawing / whole:.0%} of the time")
-    show("  bounds", f"{bounding / whole:.0%} of the time, at {share:.0%} of the peak")
-    show("  programmes on blocks and on dates", f"{1 - (drawing + bounding) / whole:.0%}")
+    parts = {
+        "bounds": (bounding, lanes * BLOCK * dims),
+        "programmes": (whole - drawing - bounding, operations_on_dates(design, bridges)),
+    }
+    operations = sum(count for _, count in parts.values())
+    show("limit law", f"{operations / whole / (2 * most):.0%} of the peak")
+    show("  drawing the walk", f"{drawing / whole:.0%} of the time")
+    for name, (seconds, count) in parts.items():
+        share = count / seconds / (2 * most)
+        show(f"  {name}", f"{seconds / whole:.0%} of the time, at {share:.0%} of the peak")
 
 
 def sup_wald(most, nobs=480, p=7, side=72):
