@@ -49,13 +49,16 @@ def warm_cache(iv_regressors: Iterable[int] = ()) -> None:
 def _apply_methods(y: np.ndarray, x: np.ndarray, z: np.ndarray, w: np.ndarray, **_: Any) -> None:
     results = [
         bai_perron(y, hac=True, prewhiten=True, bootstrap="wild", draws=9),
+        bai_perron(y, hac=True),
+        bai_perron(y, fixed=z, max_breaks=1, hac=True, prewhiten=True),
         bai_perron(y, fixed=z, max_breaks=2, exact=True, bootstrap="sieve", draws=9),
         bai_perron(y, lags=1, bootstrap="auto", draws=9).fit(1, intervals="lr"),
         smooth_transition(y, variant="tvar"),
         joint_tests(y, robust=True),
         joint_tests(y, search="published"),
         stability_tests(y),
-        stability_tests(y, hac=True),
+        stability_tests(y, hac=True, prewhiten=False),
+        stability_tests(y, hac=True, prewhiten=True),
         zivot_andrews(y),
         iv_test(y, x, z, w, lags=1, draws=9),  # four regressors, as in Boldea et al.
         iv_test(y, x, z, w, lags=1, draws=9, breaks=2),

@@ -29,7 +29,7 @@ class Switches(NamedTuple):
     """What the covariance allows for."""
 
     hac: bool
-    prewhitening: int
+    prewhitening: int | None
     hetero_errors: bool
     hetero_regressors: bool
 
@@ -37,7 +37,6 @@ class Switches(NamedTuple):
 PLAIN = Switches(False, NO_PREWHITENING, False, True)
 
 
-@kernel
 def estimates(
     data: np.ndarray,
     units: np.ndarray,
@@ -54,18 +53,15 @@ def estimates(
     fixed = data.shape[1] - q - 1
     size = (edges.shape[1] - 1) * q + fixed
     coefficients, covariance = np.empty((len(edges), size)), np.zeros((len(edges), size, size))
-    residuals, scratch = np.empty(data.shape[2]), np.empty((q + 1) * data.shape[2])
-    upper, root = np.empty((q + 1, q + 1)), np.empty((q, q))
-    for n in range(len(edges)):
-        columns, back, out = data[series[n]], units[series[n]], covariance[n]
-        if fixed > 0:
-            _partial(columns, back, q, edges[n], switches, for_tests, coefficients[n], out)
-            continue
-        _fit_regimes(columns, edges[n], scratch, upper, root, residuals, coefficients[n], out)
-        if switches.hac:
-            _pure_hac(columns, back, edges[n], residuals, switches, out)
-        else:
-            _pure_white(columns, edges[n], residuals, switches, out)
+    # Three kernels, so that a model waits only for its own to compile.
+    if fixed > 0:
+        _partial_models(
+            data, units, q, series, edges, switches, for_tests, coefficients, covariance
+        )
+    elif switches.hac:
+        _pure_hac(data, units, series, edges, switches, coefficients, covariance)
+    else:
+        _pure_white(data, series, edges, switches, coefficients, covariance)
     return coefficients, covariance
 
 
@@ -144,50 +140,63 @@ def _variance(residuals: np.ndarray, edges: np.ndarray, regime: int, own: bool) 
     return dot(part, part) / len(part)
 
 
-@routine
+@kernel
 def _pure_white(
-    columns: np.ndarray,
-    edges: np.ndarray,
-    residuals: np.ndarray,
+    data: np.ndarray,
+    series: np.ndarray,
+    partitions: np.ndarray,
     switches: Switches,
-    out: np.ndarray,
+    coefficients: np.ndarray,
+    covariance: np.ndarray,
 ) -> None:
-    q, start, stop = len(columns) - 1, edges[0], edges[-1]
-    pooled = np.zeros((q, q))  # (Z'Z / T)⁻¹
-    if not switches.hetero_regressors:
-        for j in range(q):
-            for k in range(q):
-                pooled[j, k] = dot(columns[j, start:stop], columns[k, start:stop]) / (stop - start)
-        pooled = inverse(pooled)
-    for regime in range(len(edges) - 1):
-        if regime == 0 or switches.hetero_errors:
-            variance = _variance(residuals, edges, regime, switches.hetero_errors)
-        at, length = regime * q, edges[regime + 1] - edges[regime]
-        for j in range(q):
-            for k in range(q):
-                own = out[at + j, at + k]
-                shared = not switches.hetero_regressors and not np.isnan(own)
-                out[at + j, at + k] = variance * (pooled[j, k] / length if shared else own)
+    width, nobs, q = data.shape[1], data.shape[2], data.shape[1] - 1
+    residuals, scratch = np.empty(nobs), np.empty(width * nobs)
+    upper, root, pooled = np.empty((width, width)), np.empty((q, q)), np.empty((q, q))
+    for n in range(len(partitions)):
+        columns, edges, out = data[series[n]], partitions[n], covariance[n]
+        _fit_regimes(columns, edges, scratch, upper, root, residuals, coefficients[n], out)
+        if not switches.hetero_regressors:
+            start, stop = edges[0], edges[-1]
+            for j in range(q):
+                for k in range(q):
+                    product = dot(columns[j, start:stop], columns[k, start:stop])
+                    pooled[j, k] = product / (stop - start)
+            pooled = inverse(pooled)  # (Z'Z / T)⁻¹
+        for regime in range(len(edges) - 1):
+            if regime == 0 or switches.hetero_errors:
+                variance = _variance(residuals, edges, regime, switches.hetero_errors)
+            at, length = regime * q, edges[regime + 1] - edges[regime]
+            for j in range(q):
+                for k in range(q):
+                    own = out[at + j, at + k]
+                    shared = not switches.hetero_regressors and not np.isnan(own)
+                    out[at + j, at + k] = variance * (pooled[j, k] / length if shared else own)
 
 
-@routine
+@kernel
 def _pure_hac(
-    columns: np.ndarray,
+    data: np.ndarray,
     units: np.ndarray,
-    edges: np.ndarray,
-    residuals: np.ndarray,
+    series: np.ndarray,
+    partitions: np.ndarray,
     switches: Switches,
-    out: np.ndarray,
+    coefficients: np.ndarray,
+    covariance: np.ndarray,
 ) -> None:
-    q = len(columns) - 1
-    back = transpose(_block(units, 0, q))
-    for regime in range(len(edges) - 1):
-        first, stop, at = edges[regime], edges[regime + 1], regime * q
-        if regime == 0 or switches.hetero_errors:
-            rows = (first, stop) if switches.hetero_errors else (edges[0], edges[-1])
-            scores = _scores(columns[:q], residuals, rows[0], rows[1])
-            meat = long_run_covariance(scores, back, switches.prewhitening)
-        _enclose(out, at, meat, float(stop - first))
+    width, nobs, q = data.shape[1], data.shape[2], data.shape[1] - 1
+    residuals, scratch = np.empty(nobs), np.empty(width * nobs)
+    upper, root = np.empty((width, width)), np.empty((q, q))
+    for n in range(len(partitions)):
+        columns, edges, out = data[series[n]], partitions[n], covariance[n]
+        _fit_regimes(columns, edges, scratch, upper, root, residuals, coefficients[n], out)
+        back = transpose(_block(units[series[n]], 0, q))
+        for regime in range(len(edges) - 1):
+            first, stop, at = edges[regime], edges[regime + 1], regime * q
+            if regime == 0 or switches.hetero_errors:
+                rows = (first, stop) if switches.hetero_errors else (edges[0], edges[-1])
+                scores = _scores(columns[:q], residuals, rows[0], rows[1])
+                meat = long_run_covariance(scores, back, switches.prewhitening)
+            _enclose(out, at, meat, float(stop - first))
 
 
 @routine
@@ -197,6 +206,23 @@ def _enclose(out: np.ndarray, at: int, meat: np.ndarray, weight: float) -> None:
     for j in range(len(meat)):
         for k in range(len(meat)):
             out[at + j, at + k] = weight * block[j, k]
+
+
+@kernel
+def _partial_models(
+    data: np.ndarray,
+    units: np.ndarray,
+    q: int,
+    series: np.ndarray,
+    partitions: np.ndarray,
+    switches: Switches,
+    for_tests: bool,
+    coefficients: np.ndarray,
+    covariance: np.ndarray,
+) -> None:
+    for n in range(len(partitions)):
+        columns, back, edges = data[series[n]], units[series[n]], partitions[n]
+        _partial(columns, back, q, edges, switches, for_tests, coefficients[n], covariance[n])
 
 
 @routine

@@ -17,7 +17,8 @@ from mcbreaks.kernels.linalg import (
     transpose,
 )
 
-NO_PREWHITENING, PREWHITENING, TRANSPOSED_PREWHITENING = range(3)
+NO_PREWHITENING = None  # numba then leaves the filter out, which saves seconds of compiling
+PREWHITENING, TRANSPOSED_PREWHITENING = 1, 2
 
 
 @routine
@@ -39,11 +40,11 @@ def bandwidth(series: np.ndarray) -> float:
 def _weights_by_age(nobs: int, width: float) -> np.ndarray:
     """Return κ(lag / width) at ``[nobs - lag]``. Sines come from rotations, at a tenth the cost."""
     weights, step = np.zeros(nobs), 6 * np.pi / (5 * width)
-    turn, point = complex(np.cos(step), np.sin(step)), complex(1, 0)
+    turn_cos, turn_sin, cos, sin = np.cos(step), np.sin(step), 1.0, 0.0
     for lag in range(1, nobs if width > 0 else 1):
-        w, point = step * lag, point * turn
+        w, cos, sin = step * lag, cos * turn_cos - sin * turn_sin, cos * turn_sin + sin * turn_cos
         series = 1 - w**2 / 10 + w**4 / 280  # the closed form cancels near zero
-        weights[nobs - lag] = 3 * (point.imag / w - point.real) / w**2 if w > 0.03 else series
+        weights[nobs - lag] = 3 * (sin / w - cos) / w**2 if w > 0.03 else series
     return weights
 
 
@@ -65,13 +66,15 @@ def smoothed_covariance(series: np.ndarray, width: float) -> np.ndarray:
 
 
 @routine
-def long_run_covariance(scores: np.ndarray, units: np.ndarray, prewhitening: int) -> np.ndarray:
+def long_run_covariance(
+    scores: np.ndarray, units: np.ndarray, prewhitening: int | None
+) -> np.ndarray:
     """Return the HAC matrix of well-conditioned ``scores``.
 
     ``units @ scores`` are the scores of the user's own regressors. The bandwidth depends on
     their units, and so is taken from them.
     """
-    if prewhitening == NO_PREWHITENING:
+    if prewhitening is None:
         return smoothed_covariance(scores, bandwidth(multiply(units, scores)))
     dims, nobs = scores.shape
     columns, upper = np.empty((2 * dims, nobs - 1)), np.empty((2 * dims, 2 * dims))
@@ -96,7 +99,7 @@ def long_run_covariance(scores: np.ndarray, units: np.ndarray, prewhitening: int
 
 @kernel
 def long_run_covariances(
-    scores: np.ndarray, units: np.ndarray, edges: np.ndarray, prewhitening: int
+    scores: np.ndarray, units: np.ndarray, edges: np.ndarray, prewhitening: int | None
 ) -> np.ndarray:
     """Return `long_run_covariance` by [job, regime], from scores by [job, column, time]."""
     dims, regimes = scores.shape[1], edges.shape[1] - 1

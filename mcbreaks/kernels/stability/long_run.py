@@ -8,7 +8,9 @@ from mcbreaks.kernels.regression.hac import long_run_covariance
 
 
 @kernel
-def long_run_covariances(scores: np.ndarray, units: np.ndarray, prewhitening: int) -> np.ndarray:
+def long_run_covariances(
+    scores: np.ndarray, units: np.ndarray, prewhitening: int | None
+) -> np.ndarray:
     """Return the HAC matrix of each series of ``scores[series, coordinate, time]``."""
     out = np.empty((len(scores), len(units), len(units)))
     for n in range(len(scores)):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from mcbreaks.kernels.regression.covariance import PLAIN, Switches
-from mcbreaks.kernels.regression.hac import PREWHITENING
+from mcbreaks.kernels.regression.hac import NO_PREWHITENING, PREWHITENING, TRANSPOSED_PREWHITENING
 from mcbreaks.methods.bai_perron import f_tests
 from mcbreaks.methods.bai_perron.intervals import REASONS, Method, date_intervals
 from mcbreaks.methods.bai_perron.notes import notes_on
@@ -29,7 +29,11 @@ from mcbreaks.methods.regression.result import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HAC = ("HAC", "prewhitened HAC", "prewhitened HAC as in GAUSS")  # by the kind of prewhitening
+_HAC = {
+    NO_PREWHITENING: "HAC",
+    PREWHITENING: "prewhitened HAC",
+    TRANSPOSED_PREWHITENING: "prewhitened HAC as in GAUSS",
+}
 
 
 @dataclass(frozen=True, repr=False)
