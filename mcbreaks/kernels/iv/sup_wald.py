@@ -134,45 +134,29 @@ def _scan_all(
 
 
 @inline
+def _close_tiles(
+    bounds: np.ndarray, dates: int, ceiling: float, closed: np.ndarray, work: Work
+) -> None:
+    """Close the tiles whose ``bounds``, if any, are under the ceiling and stand for them."""
+    for tile in range((dates + TILE - 1) // TILE):
+        closed[tile] = False
+        if len(bounds):
+            for row in range(TILE):
+                bound = load_widened(bounds, min(TILE * tile + row, dates - 1))
+                store_strip(work.values, (tile, row), bound)
+            closed[tile] = largest(get(work.values, tile)) < ceiling
+
+
+@inline  # `lay_out` counts no references, so only a leaf may call it
 def _scan_strip(
     columns: np.ndarray,
     tasks: Tasks,
-    n: int,
+    task: int,
     shape: Any,
     places: np.ndarray,
     space: np.ndarray,
     bounds: np.ndarray,
     closed: np.ndarray,
-) -> Vec:
-    """Scan one span, but for the tiles of dates whose ``bounds``, if any, are under its ceiling.
-
-    `lay_out` counts no references, so only a leaf may call it.
-    """
-    first, stop, side = tasks.spans[n, 0], tasks.spans[n, 1], tasks.sides[n]
-    ceiling, dates = tasks.ceilings[n] if tasks.wald else 0.0, stop - first - 2 * side + 1
-    work = lay_out(space, shape, columns.shape[1], tasks.wald)
-    for tile in range(len(work.values)):
-        closed[tile] = False
-    if len(bounds):
-        for tile in range((dates + TILE - 1) // TILE):
-            for row in range(TILE):
-                bound = load_widened(bounds, min(TILE * tile + row, dates - 1))
-                store_strip(work.values, (tile, row), bound)
-            closed[tile] = largest(get(work.values, tile)) < ceiling
-    return _scan(columns, first, stop, side, tasks.wald, ceiling, places, closed, work)
-
-
-@inline
-def _scan(
-    columns: np.ndarray,
-    first: int,
-    stop: int,
-    side: int,
-    wald: bool,
-    ceiling: float,
-    places: np.ndarray,
-    closed: np.ndarray,
-    work: Work,
 ) -> Vec:
     """Return the largest Wald statistic, or explained sum of squares, in the first strip of lanes.
 
@@ -180,7 +164,11 @@ def _scan(
     The three legs go forwards to the middle, backwards over all dates, and on from where the
     first one stopped. Each ends at its last open tile.
     """
-    dates = stop - first - 2 * side + 1
+    first, stop, side = tasks.spans[task, 0], tasks.spans[task, 1], tasks.sides[task]
+    wald, dates = tasks.wald, stop - first - 2 * side + 1
+    ceiling = tasks.ceilings[task] if wald else 0.0
+    work = lay_out(space, shape, columns.shape[1], wald)
+    _close_tiles(bounds, dates, ceiling, closed, work)
     tiles, margin = (dates + TILE - 1) // TILE, (side + TILE - 1) // TILE
     paused = -margin
     for leg in range(3):
