@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-_SMALL = 100_000  # numbers in a call's arguments, beyond which it is not worth a try
+_SMALL = 50_000  # numbers in a call's arguments, beyond which it is not worth a try
 _deadline = math.inf  # only the main thread sets it
 
 

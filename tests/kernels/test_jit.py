@@ -74,7 +74,7 @@ def test_a_loop_of_small_jobs_comes_to_be_compiled(cold):
 def test_a_job_that_is_given_up_starts_again_from_its_arguments(cold, monkeypatch):
     assert cold.plain
     monkeypatch.setattr(jit, "_EACH", 0.001)
-    walk(cold, 40_000)
+    walk(cold, 20_000)
     assert cold._compiled and cold._spent > 0
 
 
