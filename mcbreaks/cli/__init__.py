@@ -1,5 +1,7 @@
 """The ``mcbreaks`` command. Each subcommand imports its libraries only when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import shlex
@@ -64,6 +66,7 @@ def main() -> None:
 def program() -> None:
     """Run `main` as a process of its own, which a signal ends tidily and at once."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    atexit.register(gc.freeze)  # the last collections would take a seventh of a short command
     try:
         main()
     except SystemExit as ending:
