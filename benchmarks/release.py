@@ -53,7 +53,8 @@ def trees():
 
 def inside(tree, **settings):
     """Return the options of `subprocess.run` under which Python imports that tree."""
-    environment = {k: x for k, x in os.environ.items() if k != "MCBREAKS_COMPILE"}
+    unusual = ("MCBREAKS_COMPILE", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: x for k, x in os.environ.items() if k not in unusual}
     return {"cwd": tree, "env": environment | {"PYTHONPATH": str(tree)} | settings}
 
 
