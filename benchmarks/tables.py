@@ -10,9 +10,8 @@ from mcbreaks.store.tiling import choose_tiling
 
 def main():
     for name in read_toml(EXPERIMENTS / "reproduction.toml"):
-        if "boldea" not in name:  # these need a minute to fill one block
-            study = prepare_study(name, {})
-            reps = study.spec["reps"]
-            tiling = choose_tiling(study.layout, reps, study.spec["block"], study.separable)
-            seconds = time_pilot(study, Parcel.of(study, isolated=False), tiling).seconds
-            show(name, f"{1e3 * seconds:6.1f} ms, {seconds * reps:6.0f} s for its {reps:,}")
+        study = prepare_study(name, {})
+        reps = study.spec["reps"]
+        tiling = choose_tiling(study.layout, reps, study.spec["block"], study.separable)
+        seconds = time_pilot(study, Parcel.of(study, isolated=False), tiling).seconds
+        show(name, f"{1e3 * seconds:6.1f} ms, {seconds * reps:6.0f} s for its {reps:,}")
