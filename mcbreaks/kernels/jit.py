@@ -9,7 +9,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cached_property, update_wrapper
 from typing import Any, Literal, TypeVar, cast
@@ -166,6 +166,13 @@ def compiling(mode: Mode) -> Iterator[None]:
         yield
     finally:
         _mode.reset(token)
+
+
+def ahead_of_batch(numbers: int) -> AbstractContextManager[None]:
+    """Compile at once, where a batch of so many numbers will need the same kernels compiled."""
+    if numbers > uncompiled.SMALL and current_mode() != "never":
+        return compiling("always")
+    return nullcontext()
 
 
 def current_mode() -> Mode:

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-_SMALL = 50_000  # numbers in a call's arguments, beyond which it is not worth a try
+SMALL = 50_000  # numbers in a call's arguments, beyond which it is not worth a try
 _deadline = math.inf  # only the main thread sets it
 
 
@@ -27,7 +27,7 @@ class TooSlow(Exception):
 
 def is_small(arguments: tuple[Any, ...]) -> bool:
     """Tell whether a call may be over soon."""
-    return sum(x.size for x in _leaves(arguments) if isinstance(x, np.ndarray)) <= _SMALL
+    return sum(x.size for x in _leaves(arguments) if isinstance(x, np.ndarray)) <= SMALL
 
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...], named: Mapping[str, Any]) -> Any:

@@ -78,6 +78,16 @@ def test_a_job_that_is_given_up_starts_again_from_its_arguments(cold, monkeypatc
     assert cold._compiled and cold._spent > 0
 
 
+@pytest.mark.parametrize(
+    ("numbers", "mode", "compiled"),
+    [(10, "auto", False), (10**6, "auto", True), (10**6, "never", False)],
+)
+def test_a_large_batch_to_come_is_a_reason_to_compile(cold, numbers, mode, compiled):
+    with jit.compiling(mode), jit.ahead_of_batch(numbers):
+        walk(cold, 5)
+    assert cold._compiled == compiled
+
+
 def test_worker_threads_compile_at_once(cold):
     thread = threading.Thread(target=walk, args=(cold, 5))
     thread.start()

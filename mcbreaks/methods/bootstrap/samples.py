@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbreaks.errors import InputError
+from mcbreaks.kernels.jit import ahead_of_batch
 from mcbreaks.kernels.recursions import recurse
 from mcbreaks.methods.bootstrap.pvalues import MAX_DRAWS
 from mcbreaks.methods.bootstrap.schemes import SCHEMES, SERIAL, SIEVES, ErrorLaw, Scheme
@@ -34,7 +35,8 @@ class Resampler(NamedTuple):
     def null(self, batch: Batch, dates: np.ndarray, seeds: np.ndarray) -> "Null":
         """Fit the model with breaks at ``dates``, by [series, break]."""
         if self.scheme in SIEVES:
-            coefficients, partials, residuals = fit_sieve(batch, dates, seeds)
+            with ahead_of_batch(self.draws * batch.raw.size):
+                coefficients, partials, residuals = fit_sieve(batch, dates, seeds)
         else:
             partials, (coefficients, residuals) = None, batch.fit(dates)
         freedom = batch.nobs - (dates.shape[1] + 1) * batch.q - batch.p
