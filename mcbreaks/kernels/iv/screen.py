@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbreaks.kernels.iv.side_moments import pair, solve
+from mcbreaks.kernels.iv.side_moments import pair, solve, take
 from mcbreaks.kernels.jit import inline, leaf
 from mcbreaks.kernels.linalg import dot_lanes
 from mcbreaks.kernels.simd import (
@@ -31,7 +31,6 @@ from mcbreaks.kernels.simd import (
     splat,
     sqrt,
     store_rounded,
-    view,
     where,
 )
 
@@ -74,26 +73,20 @@ def screen_space(p: int, nobs: int) -> int:
 
 
 @inline
-def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
-    vectors = view(space[used:], (*shape, DRAWS))
-    return vectors, used + vectors.size
-
-
-@inline
 def _lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int) -> Screen:
     """Divide one array, so that the compiler knows every offset."""
     p = len(shape)
-    signs, used = _take(space, 0, (1, 2))
-    second, used = _take(space, used, (pair(p, p, p) + 1, 2))
-    factors, used = _take(space, used, (p, p + 1, 2))
-    theta, used = _take(space, used, (p + 1, 2))
-    meat, used = _take(space, used, (p, p))
-    box, used = _take(space, used, (2, p))
-    scores, used = _take(space, used, (4, p))
-    slopes, used = _take(space, used, (_LONGEST, p, 2))
-    errors, used = _take(space, used, (_LONGEST,))
-    rows, used = _take(space, used, (nobs, p + 1))
-    white, used = _take(space, used, (len(rows), p))
+    signs, used = take(space, 0, (1, 2), DRAWS)
+    second, used = take(space, used, (pair(p, p, p) + 1, 2), DRAWS)
+    factors, used = take(space, used, (p, p + 1, 2), DRAWS)
+    theta, used = take(space, used, (p + 1, 2), DRAWS)
+    meat, used = take(space, used, (p, p), DRAWS)
+    box, used = take(space, used, (2, p), DRAWS)
+    scores, used = take(space, used, (4, p), DRAWS)
+    slopes, used = take(space, used, (_LONGEST, p, 2), DRAWS)
+    errors, used = take(space, used, (_LONGEST,), DRAWS)
+    rows, used = take(space, used, (nobs, p + 1), DRAWS)
+    white, used = take(space, used, (len(rows), p), DRAWS)
     return Screen(
         shape, signs, second, factors, theta, meat, box, scores, slopes, errors, rows, white
     )

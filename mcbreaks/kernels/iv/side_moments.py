@@ -66,9 +66,12 @@ def term_places(p: int) -> np.ndarray:
 
 
 @inline
-def _take(space: np.ndarray, used: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
-    strips = view(space[used:], (*shape, STRIP))
-    return strips, used + strips.size
+def take(
+    space: np.ndarray, used: int, shape: tuple[int, ...], lanes: int
+) -> tuple[np.ndarray, int]:
+    """Return the next part of ``space`` as an array of vectors, and how much is then used."""
+    vectors = view(space[used:], (*shape, lanes))
+    return vectors, used + vectors.size
 
 
 def work_space(p: int, nobs: int, wald: bool) -> int:
@@ -84,19 +87,19 @@ def lay_out(space: np.ndarray, shape: tuple[int, ...], nobs: int, wald: bool) ->
     """Divide one array, so that the compiler knows every offset."""
     p = len(shape)
     count, moments = (p + 1) * (p + 2) // 2, (p + 1) * (p + 2) * (p + 3) * (p + 4) // 24
-    second, used = _take(space, 0, (count, TILE))
-    terms, _ = _take(space, used, (moments + count * TILE,))
-    sums, used = _take(space, 0, (count * TILE + moments,))
-    pairs, used = _take(space, used, (count, TILE))
-    rows, used = _take(space, used, (p + 1, TILE))
-    theta, used = _take(space, used, (p + 1, TILE))
-    weights, used = _take(space, used, (count + TILE, TILE))
-    matrices, used = _take(space, used, (3, p, p + 1, TILE))
-    saved, used = _take(space, used, (len(sums),))
+    second, used = take(space, 0, (count, TILE), STRIP)
+    terms, _ = take(space, used, (moments + count * TILE,), STRIP)
+    sums, used = take(space, 0, (count * TILE + moments,), STRIP)
+    pairs, used = take(space, used, (count, TILE), STRIP)
+    rows, used = take(space, used, (p + 1, TILE), STRIP)
+    theta, used = take(space, used, (p + 1, TILE), STRIP)
+    weights, used = take(space, used, (count + TILE, TILE), STRIP)
+    matrices, used = take(space, used, (3, p, p + 1, TILE), STRIP)
+    saved, used = take(space, used, (len(sums),), STRIP)
     tiles = nobs // TILE + 1
     meats = tiles + 1 if wald else 1
-    meat, used = _take(space, used, (meats, (p * (p + 1) // 2 + 1) // 2 * 2, TILE))
-    values, used = _take(space, used, (tiles, TILE))
+    meat, used = take(space, used, (meats, (p * (p + 1) // 2 + 1) // 2 * 2, TILE), STRIP)
+    values, used = take(space, used, (tiles, TILE), STRIP)
     arrays = sums, saved, second, terms, pairs, rows, theta, weights, matrices
     return Work(shape, *arrays, meat, values)
 
