@@ -121,10 +121,10 @@ def _scan_all(
                     screened = wald and ceiling > LEAST_CEILING * (width - 1)
                     if screened:
                         bound_dates(both, first, stop, side, ceiling, shape, screen, bounds)
-            columns = groups[group]
+            columns, bounded = groups[group], nobs if screened else 0
             for lane in range(0, LANES, STRIP):
                 strip = view(columns[0, 0, lane:], columns.shape)
-                own = view(bounds[0, group % 2 * LANES + lane :], (nobs * screened, DRAWS))
+                own = view(bounds[0, group % 2 * LANES + lane :], (bounded, DRAWS))
                 most = _scan_strip(strip, tasks, n, shape, places, space, own, closed)
                 store_strip(out, (n, group, lane), most)
             best = get(out, (n, group))

@@ -99,12 +99,10 @@ class WildTest:
         space = aligned((step, draws // LANES, p + 1, nobs, LANES), np.float64)
         jobs, spans, sides = self.tested_regimes(series)
         kept = spans[:, 1] - spans[:, 0] <= self._longest
-        jobs, spans, sides, results = jobs[kept], spans[kept], sides[kept], []
+        jobs, spans, sides = jobs[kept], spans[kept], sides[kept]
+        results = []
         for first in range(0, len(series), step):
-            some, own = (
-                series[first : first + step],
-                slice(*jobs.searchsorted([first, first + step])),
-            )
+            some = series[first : first + step]
             moved, second = self.deviations(some, shocks[first : first + step]), space[: len(some)]
             second_stages(
                 equations.sample[some],
@@ -115,6 +113,7 @@ class WildTest:
                 scratch,
                 second,
             )
+            own = slice(*jobs.searchsorted([first, first + step]))
             regimes = jobs[own] - first, spans[own], sides[own]
             results.append(self._of_second_stages(second, some, regimes, needed or draws))
         return np.concatenate(results)
