@@ -1,7 +1,6 @@
 """The same measurement in this checkout and in the released commit, side by side."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -9,7 +8,7 @@ from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
-from benchmarks.timing import show
+from benchmarks.timing import as_a_user, show
 
 RELEASE = "bb10ef9"
 ROOT = Path(__file__).parents[1]
@@ -53,9 +52,7 @@ def trees():
 
 def inside(tree, **settings):
     """Return the options of `subprocess.run` under which Python imports that tree."""
-    unusual = ("MCBREAKS_COMPILE", "PYTHONDONTWRITEBYTECODE")
-    environment = {k: x for k, x in os.environ.items() if k not in unusual}
-    return {"cwd": tree, "env": environment | {"PYTHONPATH": str(tree)} | settings}
+    return {"cwd": tree, "env": as_a_user() | {"PYTHONPATH": str(tree)} | settings}
 
 
 def _timer(stack, tree):

@@ -24,11 +24,16 @@ def best_time(function, repeats=5):
     return min(times)
 
 
+def as_a_user():
+    """Return the environment, less the settings that a user would not have."""
+    unusual = ("MCBREAKS_COMPILE", "PYTHONDONTWRITEBYTECODE")
+    return {name: x for name, x in os.environ.items() if name not in unusual}
+
+
 def process(*arguments):
     """Run Python in a fresh process, and return its wall time and peak memory in MB."""
     launcher = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    as_a_user = {name: x for name, x in os.environ.items() if name != "MCBREAKS_COMPILE"}
-    return tuple(map(float, subprocess.check_output(launcher, env=as_a_user).split()))
+    return tuple(map(float, subprocess.check_output(launcher, env=as_a_user()).split()))
 
 
 def show(name, figure):
